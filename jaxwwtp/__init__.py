@@ -1,0 +1,69 @@
+"""A differentiable wastewater-treatment plant in JAX, with the control built on it.
+
+Names load on first use, so that importing the package, or asking the command for help, does not start JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxwwtp.control import Controller, Schedule, Sensor, default_pi
+    from jaxwwtp.errors import InputError, SimulationError
+    from jaxwwtp.files import read_influent
+    from jaxwwtp.inputs import Influent, synthetic_influent
+    from jaxwwtp.metrics import evaluate
+    from jaxwwtp.mpc import economic_mpc
+    from jaxwwtp.plant import Plant, bsm1
+    from jaxwwtp.runtime import configure
+    from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
+    from jaxwwtp.study import Scenario, run
+
+__all__ = [
+    "Controller",
+    "Influent",
+    "InputError",
+    "Plant",
+    "Result",
+    "Scenario",
+    "Schedule",
+    "Sensor",
+    "SimulationError",
+    "bsm1",
+    "configure",
+    "default_pi",
+    "economic_mpc",
+    "evaluate",
+    "read_influent",
+    "reference_solver",
+    "run",
+    "simulate",
+    "steady_state",
+    "synthetic_influent",
+]
+
+_HOMES = {
+    "control": ["Controller", "Schedule", "Sensor", "default_pi"],
+    "errors": ["InputError", "SimulationError"],
+    "files": ["read_influent"],
+    "inputs": ["Influent", "synthetic_influent"],
+    "metrics": ["evaluate"],
+    "mpc": ["economic_mpc"],
+    "plant": ["Plant", "bsm1"],
+    "runtime": ["configure"],
+    "sim": ["Result", "reference_solver", "simulate", "steady_state"],
+    "study": ["Scenario", "run"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name == home or name in names:
+            module = importlib.import_module(f"{__name__}.{home}")
+            return module if name == home else getattr(module, name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_HOMES])

@@ -1,0 +1,59 @@
+"""Array helpers and time units that every layer shares."""
+
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+Tree = TypeVar("Tree")
+
+MINUTES_PER_DAY = 1440
+SAMPLE_MINUTES = 15
+SAMPLES_PER_DAY = MINUTES_PER_DAY // SAMPLE_MINUTES
+
+
+def as_float(value: Any) -> Array:
+    """An array of JAX's default float type."""
+    return jnp.asarray(value, dtype=jnp.result_type(float))
+
+
+def float_leaves(tree: Tree, *, integers: bool = True) -> Tree:
+    """Give all numbers in a pytree one array type, so that no way of writing a number recompiles.
+
+    With `integers=False`, whole numbers are left as they are: they may be counters or sizes.
+    """
+    dtype = jnp.result_type(float)
+    kinds = "fiu" if integers else "f"
+
+    def convert(leaf: Any) -> Any:
+        if isinstance(leaf, jax.Array):
+            if leaf.dtype == dtype and not leaf.weak_type:
+                return leaf
+        elif not isinstance(leaf, float | int | np.ndarray | np.generic):
+            return leaf
+        kind = getattr(jnp.result_type(leaf), "kind", "?")
+        return jnp.asarray(leaf, dtype) if kind in kinds else leaf
+
+    return jax.tree.map(convert, tree)
+
+
+def is_concrete(tree: Any) -> bool:
+    """Whether the values can be looked at, which they cannot under `jit` or `vmap`."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def clip(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
+    """Like `jnp.clip`, which would halve the gradient of a value that sits on its bound."""
+    return jnp.where(jnp.less(value, low), low, jnp.where(jnp.greater(value, high), high, value))
+
+
+def non_negative(value: Array) -> Array:
+    """Zero in place of negative values, with the full gradient at zero."""
+    return jnp.where(value < 0, 0, value)
+
+
+def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)

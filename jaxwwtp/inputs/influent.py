@@ -1,0 +1,104 @@
+"""Influent as arrays."""
+
+from collections.abc import Mapping, Sequence
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxwwtp.arrays import as_float, clip, is_concrete
+from jaxwwtp.errors import InputError, unknown_name
+
+
+class Influent(eqx.Module):
+    """Flow and concentrations over time, each interpolated linearly.
+
+    The last row is held until `duration`, and then the series starts again.
+    """
+
+    time: Float[Array, " row"]
+    """Days, rising from 0."""
+    flow: Float[Array, " row"]
+    """m³/d."""
+    concentrations: Float[Array, "row component"]
+    """g/m³, alkalinity in mol/m³."""
+    duration: Array
+    """Days."""
+    components: tuple[str, ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        time: ArrayLike | Sequence[float],
+        flow: ArrayLike | Sequence[float],
+        concentrations: Mapping[str, ArrayLike | Sequence[float]],
+        duration: ArrayLike | None = None,
+    ) -> None:
+        """A single number stands for a constant series. `duration` defaults to one step past the last row."""
+        self.time = as_float(time)
+        if self.time.ndim != 1 or len(self.time) < 2:
+            raise InputError(
+                f"Influent time must be a series of at least 2 values; got shape {self.time.shape}."
+            )
+        if not concentrations:
+            raise InputError("An influent needs concentrations, as a mapping such as {'S_NH': 30.0, ...}.")
+        self.flow = self._series("flow", flow)
+        self.components = tuple(concentrations)
+        self.concentrations = jnp.stack([self._series(*item) for item in concentrations.items()], axis=-1)
+        self.duration = 2 * self.time[-1] - self.time[-2] if duration is None else as_float(duration)
+        if is_concrete((self.time, self.duration)):
+            _check_time(np.asarray(self.time), float(self.duration))
+
+    def __getitem__(self, name: str) -> Float[Array, " row"]:
+        """The flow `Q`, or one component."""
+        if name == "Q":
+            return self.flow
+        if name not in self.components:
+            raise unknown_name("influent variable", name, ["Q", *self.components])
+        return self.concentrations[..., self.components.index(name)]
+
+    def at(self, time: Array, components: Sequence[str] | None = None) -> tuple[Array, Array]:
+        """The flow and the concentrations (last axis, in the order of `components`) at times in days."""
+        # Files round their times, so an instant a hair before the end belongs to the next round.
+        rounds = jnp.floor(time / self.duration + 1e-6 / self.duration)
+        time = time - rounds * self.duration
+        row = jnp.clip(jnp.searchsorted(self.time, time, side="left") - 1, 0, len(self.time) - 2)
+        weight = clip((time - self.time[row]) / (self.time[row + 1] - self.time[row]), 0, 1)
+        table = self.concentrations if components is None else self._ordered(components)
+        flow = self.flow[row] + weight * (self.flow[row + 1] - self.flow[row])
+        return flow, table[row] + weight[..., None] * (table[row + 1] - table[row])
+
+    def _ordered(self, components: Sequence[str]) -> Array:
+        if tuple(components) == self.components:
+            return self.concentrations
+        if set(components) != set(self.components):
+            odd = ", ".join(sorted(set(components) ^ set(self.components)))
+            raise InputError(
+                f"The influent and the plant differ in these components: {odd}. "
+                f"Give the influent exactly {', '.join(components)}; use 0 for what it lacks."
+            )
+        return jnp.stack([self[name] for name in components], axis=-1)
+
+    def _series(self, name: str, values: ArrayLike | Sequence[float]) -> Array:
+        series = as_float(values)
+        if series.shape not in [(), self.time.shape]:
+            raise InputError(
+                f"Influent '{name}' has shape {series.shape} but time has {self.time.shape}. "
+                "Give one value for each time, or a single number."
+            )
+        return jnp.broadcast_to(series, self.time.shape)
+
+
+def _check_time(time: np.ndarray, duration: float) -> None:
+    if time[0] != 0:
+        raise InputError(f"Influent time must start at 0 days; subtract the first value, {time[0]:g}.")
+    rising = np.diff(time) > 0
+    if not rising.all():
+        row = int(np.argmin(rising)) + 1
+        raise InputError(
+            f"Influent time must rise, but {time[row]:g} follows {time[row - 1]:g}. Sort the rows."
+        )
+    if not time[-1] <= duration < np.inf:
+        raise InputError(
+            f"Influent duration must be finite and at least {time[-1]:g} days; got {duration:g}."
+        )

@@ -1,0 +1,146 @@
+"""Activated Sludge Model no. 1, with the parameters of BSM1 at 15 °C."""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.arrays import as_float
+from jaxwwtp.plant.kinetics import Concentrations, Kinetics
+
+# The benchmark's rounded values; 32/7 and 20/7 would move effluent nitrate by 0.3 %.
+OXYGEN_PER_NITRIFIED_N = 4.57
+OXYGEN_PER_DENITRIFIED_N = 2.86
+GRAMS_PER_MOLE_N = 14
+SOLIDS_PER_COD = 0.75
+# Keeps hydrolysis and its gradient finite in water with no solids at all.
+_TRACE_COD = 1e-12
+
+
+def _parameter(default: float) -> Any:
+    return eqx.field(default=default, converter=as_float)
+
+
+def _monod(concentration: Array, half_saturation: Array) -> Array:
+    return concentration * (1 / (half_saturation + concentration))
+
+
+class ASM1(Kinetics):
+    """Carbon oxidation, nitrification and denitrification. Rates are in 1/d, half-saturations in g/m³."""
+
+    components: ClassVar = (
+        *("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P"),
+        *("S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK"),
+    )
+    particulates: ClassVar = ("X_I", "X_S", "X_BH", "X_BA", "X_P", "X_ND")
+    oxygen: ClassVar = "S_O"
+    carbon_source: ClassVar = "S_S"
+    nitrifiers: ClassVar = "X_BA"
+
+    Y_H: Array = _parameter(0.67)
+    Y_A: Array = _parameter(0.24)
+    f_P: Array = _parameter(0.08)
+    i_XB: Array = _parameter(0.08)
+    i_XP: Array = _parameter(0.06)
+    mu_H: Array = _parameter(4.0)
+    K_S: Array = _parameter(10.0)
+    K_OH: Array = _parameter(0.2)
+    K_NO: Array = _parameter(0.5)
+    b_H: Array = _parameter(0.3)
+    eta_g: Array = _parameter(0.8)
+    eta_h: Array = _parameter(0.8)
+    k_h: Array = _parameter(3.0)
+    K_X: Array = _parameter(0.1)
+    mu_A: Array = _parameter(0.5)
+    K_NH: Array = _parameter(1.0)
+    b_A: Array = _parameter(0.05)
+    K_OA: Array = _parameter(0.4)
+    k_a: Array = _parameter(0.05)
+
+    def rates(self, c: Concentrations) -> dict[str, Array]:
+        aerobic, anoxic = self._switches(c)
+        growth = self.mu_H * _monod(c["S_S"], self.K_S) * c["X_BH"]
+        hydrolysis = (self.k_h * c["X_BH"] / (self.K_X * c["X_BH"] + c["X_S"] + _TRACE_COD)) * (
+            aerobic + self.eta_h * anoxic
+        )
+        nitrification = self.mu_A * _monod(c["S_NH"], self.K_NH) * _monod(c["S_O"], self.K_OA) * c["X_BA"]
+        return {
+            "aerobic_growth": growth * aerobic,
+            "anoxic_growth": growth * self.eta_g * anoxic,
+            "nitrification": nitrification,
+            "heterotroph_decay": self.b_H * c["X_BH"],
+            "autotroph_decay": self.b_A * c["X_BA"],
+            "ammonification": self.k_a * c["S_ND"] * c["X_BH"],
+            "hydrolysis": hydrolysis * c["X_S"],
+            "nitrogen_hydrolysis": hydrolysis * c["X_ND"],
+        }
+
+    def stoichiometry(self) -> dict[str, dict[str, ArrayLike]]:
+        Y_H, Y_A, i_XB = self.Y_H, self.Y_A, self.i_XB
+        denitrified = (1 - Y_H) / (OXYGEN_PER_DENITRIFIED_N * Y_H)
+        growth: dict[str, ArrayLike] = {"S_S": -1 / Y_H, "X_BH": 1, "S_NH": -i_XB}
+        decay: dict[str, ArrayLike] = {
+            "X_S": 1 - self.f_P,
+            "X_P": self.f_P,
+            "X_ND": i_XB - self.f_P * self.i_XP,
+        }
+        return {
+            "aerobic_growth": {**growth, "S_O": -(1 - Y_H) / Y_H, "S_ALK": -i_XB / GRAMS_PER_MOLE_N},
+            "anoxic_growth": {
+                **growth,
+                "S_NO": -denitrified,
+                "S_ALK": (denitrified - i_XB) / GRAMS_PER_MOLE_N,
+            },
+            "nitrification": {
+                "X_BA": 1,
+                "S_O": -(OXYGEN_PER_NITRIFIED_N - Y_A) / Y_A,
+                "S_NO": 1 / Y_A,
+                "S_NH": -i_XB - 1 / Y_A,
+                "S_ALK": (-i_XB - 2 / Y_A) / GRAMS_PER_MOLE_N,
+            },
+            "heterotroph_decay": {**decay, "X_BH": -1},
+            "autotroph_decay": {**decay, "X_BA": -1},
+            "ammonification": {"S_NH": 1, "S_ND": -1, "S_ALK": 1 / GRAMS_PER_MOLE_N},
+            "hydrolysis": {"S_S": 1, "X_S": -1},
+            "nitrogen_hydrolysis": {"S_ND": 1, "X_ND": -1},
+        }
+
+    def uptake(self, c: Concentrations) -> dict[str, Array]:
+        aerobic, anoxic = self._switches(c)
+        heterotrophs, autotrophs = self.mu_H * c["X_BH"], self.mu_A * c["X_BA"]
+        growth = heterotrophs * _monod(c["S_S"], self.K_S)
+        nu = self.stoichiometry()
+
+        def per_unit(name: str, half_saturation: Array) -> Array:
+            return 1 / (half_saturation + c[name])
+
+        oxygen_for_growth = growth * per_unit("S_O", self.K_OH)
+        oxygen_for_nitrification = autotrophs * _monod(c["S_NH"], self.K_NH) * per_unit("S_O", self.K_OA)
+        nitrate = growth * self.eta_g * (1 - aerobic) * per_unit("S_NO", self.K_NO)
+        ammonium = autotrophs * _monod(c["S_O"], self.K_OA) * per_unit("S_NH", self.K_NH)
+        substrate = heterotrophs * (aerobic + self.eta_g * anoxic) * per_unit("S_S", self.K_S)
+        return {
+            "S_O": -oxygen_for_growth * nu["aerobic_growth"]["S_O"]
+            - oxygen_for_nitrification * nu["nitrification"]["S_O"],
+            "S_NO": -nitrate * nu["anoxic_growth"]["S_NO"],
+            "S_NH": -ammonium * nu["nitrification"]["S_NH"],
+            "S_S": -substrate * nu["aerobic_growth"]["S_S"],
+            "S_ND": self.k_a * c["X_BH"],
+        }
+
+    def composites(self, c: Concentrations, *, raw: bool = False) -> dict[str, Array]:
+        biomass, inert = c["X_BH"] + c["X_BA"], c["X_I"] + c["X_P"]
+        particulate_cod = biomass + inert + c["X_S"]
+        kjeldahl = c["S_NH"] + c["S_ND"] + c["X_ND"] + self.i_XB * biomass + self.i_XP * inert
+        return {
+            "TSS": SOLIDS_PER_COD * particulate_cod,
+            "COD": c["S_I"] + c["S_S"] + particulate_cod,
+            "BOD5": (0.65 if raw else 0.25) * (c["S_S"] + c["X_S"] + (1 - self.f_P) * biomass),
+            "TKN": kjeldahl,
+            "TN": kjeldahl + c["S_NO"],
+        }
+
+    def _switches(self, c: Concentrations) -> tuple[Array, Array]:
+        """How far conditions are aerobic, and how far anoxic."""
+        aerobic = _monod(c["S_O"], self.K_OH)
+        return aerobic, (1 - aerobic) * _monod(c["S_NO"], self.K_NO)

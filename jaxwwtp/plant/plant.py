@@ -1,0 +1,123 @@
+"""A plant and its state, as data."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+import equinox as eqx
+import jax
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxwwtp.arrays import as_float
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.plant.handles import Handle, handle_groups
+from jaxwwtp.plant.kinetics import Kinetics
+from jaxwwtp.plant.settler import Settler
+
+
+class PlantState(eqx.Module):
+    """Concentrations in g/m³. Rows follow `kinetics.components` and `kinetics.solubles`."""
+
+    tanks: Float[Array, "component tank"]
+    settler_solids: Float[Array, " layer"]
+    settler_solubles: Float[Array, "soluble layer"]
+
+
+class Inflow(eqx.Module):
+    """The influent at one instant: m³/d, and g/m³ in the order of `kinetics.components`."""
+
+    flow: Array
+    concentrations: Float[Array, " component"]
+
+
+class Costs(eqx.Module):
+    """The factors behind the quality and cost indices."""
+
+    pollution_weights: dict[str, Array]
+    """Pollution units per gram of each effluent variable."""
+    oxygen_per_kwh: Array
+    """Grams of oxygen that one kWh transfers to oxygen-free water."""
+    pumping_kwh_per_m3: dict[str, Array]
+    mixing_kw_per_m3: Array
+    mixing_below_KLa: Array
+    """A tank with less aeration than this needs its mixer."""
+    sludge_weight: Array
+    carbon_weight: Array
+
+
+class Plant(eqx.Module):
+    """Mixed tanks in series and a settler. The internal recycle is drawn from the last tank.
+
+    Every number is a leaf that can be differentiated and batched.
+    """
+
+    kinetics: Kinetics
+    volumes: Float[Array, " tank"] = eqx.field(converter=as_float)
+    settler: Settler
+    oxygen_saturation: Array = eqx.field(converter=as_float)
+    carbon_concentration: Array = eqx.field(converter=as_float)
+    handles: dict[str, Handle]
+    design_inflow: Inflow
+    """The constant influent that defines the steady state."""
+    limits: dict[str, Array]
+    """The highest permitted effluent concentrations, g/m³."""
+    costs: Costs
+
+    def __check_init__(self) -> None:
+        if set(self.handles) != set(self.handle_names):
+            raise InputError(
+                f"A plant of {self.tank_count} tanks needs exactly the handles "
+                f"{', '.join(self.handle_names)}; got {', '.join(self.handles)}."
+            )
+
+    @property
+    def tank_count(self) -> int:
+        return self.volumes.shape[-1]
+
+    @property
+    def handle_names(self) -> tuple[str, ...]:
+        return tuple(name for group in handle_groups(self.tank_count).values() for name in group)
+
+    @property
+    def open_loop(self) -> dict[str, Array]:
+        """The value of each handle while no controller moves it."""
+        return {name: self.handles[name].value for name in self.handle_names}
+
+    def check_handles(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.handles:
+                raise unknown_name("handle", name, self.handle_names)
+
+    def with_handles(self, **values: ArrayLike) -> Self:
+        """This plant with other open-loop values, as in `plant.with_handles(KLa5=120)`."""
+        self.check_handles(values)
+        moved = {
+            name: dataclasses.replace(self.handles[name], value=as_float(values[name])) for name in values
+        }
+        return dataclasses.replace(self, handles={**self.handles, **moved})
+
+    def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
+        """This plant with other numbers, as in `plant.with_parameters({"kinetics.mu_A": 0.45})`."""
+        named, structure = jax.tree.flatten_with_path(self)
+        leaves = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in named}
+        for name, value in values.items():
+            if name not in leaves:
+                raise unknown_name("plant parameter", name, _relatives(name, leaves))
+            new, old = as_float(value), as_float(leaves[name])
+            if new.shape != old.shape:
+                raise InputError(f"Plant parameter '{name}' needs shape {old.shape}; got {new.shape}.")
+            leaves[name] = new
+        return jax.tree.unflatten(structure, list(leaves.values()))
+
+    def with_ideal_actuators(self) -> Self:
+        """This plant with every command acting at once."""
+        ideal = {name: dataclasses.replace(handle, lag_order=0) for name, handle in self.handles.items()}
+        return dataclasses.replace(self, handles=ideal)
+
+
+def _relatives(name: str, names: Iterable[str]) -> list[str]:
+    """The names in the same group as `name`; failing that, all but the many that belong to handles."""
+    group = name.rpartition(".")[0] + "."
+    return [other for other in names if other.startswith(group)] or [
+        other for other in names if not other.startswith("handles.")
+    ]

@@ -1,0 +1,72 @@
+"""The layered secondary settler of Takács, Patry and Nolasco (1991). Layers count from the top."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxwwtp.arrays import as_float, clip
+from jaxwwtp.errors import InputError
+
+
+class Settler(eqx.Module):
+    """Geometry in m and m², velocities in m/d, exponents in m³/g, `X_t` in g/m³."""
+
+    area: Array = eqx.field(converter=as_float)
+    depth: Array = eqx.field(converter=as_float)
+    v0_max: Array = eqx.field(converter=as_float)
+    v0: Array = eqx.field(converter=as_float)
+    r_h: Array = eqx.field(converter=as_float)
+    r_p: Array = eqx.field(converter=as_float)
+    f_ns: Array = eqx.field(converter=as_float)
+    X_t: Array = eqx.field(converter=as_float)
+    layers: int = eqx.field(static=True, default=10)
+    feed_layer: int = eqx.field(static=True, default=5)
+
+    def __check_init__(self) -> None:
+        if self.layers < 2 or not 1 <= self.feed_layer <= self.layers:
+            raise InputError(
+                f"A settler needs at least 2 layers and a feed_layer from 1 to layers; "
+                f"got layers={self.layers}, feed_layer={self.feed_layer}."
+            )
+
+    @property
+    def layer_volume(self) -> Array:
+        return self.area * self.depth / self.layers
+
+    def flushing(self, effluent_flow: Array, underflow: Array) -> Float[Array, " layer"]:
+        """How often a day the water in each layer is replaced."""
+        side = self._side_of_feed()
+        return (effluent_flow * (side <= 0) + underflow * (side >= 0)) * (1 / self.layer_volume)
+
+    def advection(
+        self, layers: Float[Array, "*rows layer"], feed: Float[Array, "*rows"], flushing: Array
+    ) -> Float[Array, "*rows layer"]:
+        """Change by the flow of water, g/(m³·d): each layer is flushed from the side of the feed."""
+        at = self.feed_layer - 1
+        upstream = jnp.concatenate([layers[..., 1 : at + 1], feed[..., None], layers[..., at:-1]], axis=-1)
+        return flushing * (upstream - layers)
+
+    def settling(self, solids: Float[Array, " layer"], feed_solids: Array) -> Float[Array, " layer"]:
+        """Change by gravity, g/(m³·d)."""
+        flux = self._velocity(solids, feed_solids)[0] * solids
+        upper, lower = flux[:-1], flux[1:]
+        unhindered = (self._side_of_feed()[:-1] < 0) & (solids[1:] <= self.X_t)
+        # Ties, as at steady state, go upwind: that is the one-sided derivative that is stable.
+        passed = jnp.where(unhindered | (upper <= lower), upper, lower) * (self.layers / self.depth)
+        return jnp.pad(passed, (1, 0)) - jnp.pad(passed, (0, 1))
+
+    def settling_rate(self, solids: Float[Array, " layer"], feed_solids: Array) -> Float[Array, " layer"]:
+        """How fast a change in a layer's solids settles out of it, 1/d; negative in a thick blanket."""
+        velocity, slope = self._velocity(solids, feed_solids)
+        return (velocity + solids * slope) * (self.layers / self.depth)
+
+    def _velocity(self, solids: Array, feed_solids: Array) -> tuple[Array, Array]:
+        """The settling velocity, and its slope in the concentration ahead of the cap."""
+        settleable = solids - self.f_ns * feed_solids
+        hindered, flocculant = jnp.exp(-self.r_h * settleable), jnp.exp(-self.r_p * settleable)
+        velocity = clip(self.v0 * (hindered - flocculant), 0, self.v0_max)
+        return velocity, self.v0 * (self.r_p * flocculant - self.r_h * hindered)
+
+    def _side_of_feed(self) -> np.ndarray:
+        return np.arange(1, self.layers + 1) - self.feed_layer

@@ -1,0 +1,44 @@
+"""Everything that can be measured, by name: `tank5.S_NH`, `effluent.TN`, `influent.Q`, `layer10.TSS`."""
+
+from jaxtyping import Array
+
+from jaxwwtp.errors import unknown_name
+from jaxwwtp.plant.balances import effluent_flow, layer_contents, tank_contents
+from jaxwwtp.plant.handles import Handles, per_tank
+from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+
+
+def stream(plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, place: str) -> dict[str, Array]:
+    """Components and composites at one place, with the flow `Q` where water enters or leaves."""
+    kinetics = plant.kinetics
+    tanks, layers = per_tank("tank", plant.tank_count), per_tank("layer", plant.settler.layers)
+    flow = {}
+    if place == "influent":
+        contents = {name: inflow.concentrations[..., row] for row, name in enumerate(kinetics.components)}
+        flow["Q"] = inflow.flow
+    elif place == "effluent":
+        contents = layer_contents(plant, state, 0)
+        flow["Q"] = effluent_flow(plant, inflow.flow, handles)
+    elif place == "underflow":
+        contents = layer_contents(plant, state, -1)
+        flow["Q"] = handles["Qr"] + handles["Qw"]
+    elif place in tanks:
+        contents = tank_contents(plant, state, tanks.index(place))
+    elif place in layers:
+        contents = layer_contents(plant, state, layers.index(place))
+    else:
+        raise unknown_name("place", place, ["influent", "effluent", "underflow", *tanks, *layers])
+    ordered = {name: contents[name] for name in kinetics.components}
+    return {**ordered, **kinetics.composites(contents, raw=place == "influent"), **flow}
+
+
+def signal(plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, name: str) -> Array:
+    """One value, named `place.variable` or as a handle."""
+    place, dot, variable = name.partition(".")
+    if not dot:
+        plant.check_handles([name])
+        return handles[name]
+    variables = stream(plant, state, inflow, handles, place)
+    if variable not in variables:
+        raise unknown_name(f"{place} variable", variable, variables)
+    return variables[variable]
