@@ -1,0 +1,18 @@
+"""The controller interface, sensors and actuators, and classical loops."""
+
+from jaxwwtp.control.interface import Controller, Information, Observation, OpenLoop
+from jaxwwtp.control.pi import PI, Loop, default_pi
+from jaxwwtp.control.schedule import Schedule
+from jaxwwtp.control.sensors import Sensor
+
+__all__ = [
+    "PI",
+    "Controller",
+    "Information",
+    "Loop",
+    "Observation",
+    "OpenLoop",
+    "Schedule",
+    "Sensor",
+    "default_pi",
+]

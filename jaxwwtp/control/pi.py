@@ -1,0 +1,99 @@
+"""PI loops with back-calculation anti-windup, and the benchmark's two default ones."""
+
+from collections.abc import Mapping
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.arrays import as_float, clip
+from jaxwwtp.control.interface import Controller, Observation
+from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.errors import InputError
+from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.plant import Plant
+
+
+class Loop(eqx.Module):
+    """Holds `signal` at `setpoint` by moving `handle` between `low` and `high`. Times are in days."""
+
+    signal: str = eqx.field(static=True)
+    handle: str = eqx.field(static=True)
+    sensor: Sensor
+    setpoint: Array = eqx.field(converter=as_float)
+    gain: Array = eqx.field(converter=as_float)
+    integral_time: Array = eqx.field(converter=as_float)
+    tracking_time: Array = eqx.field(converter=as_float)
+    low: Array = eqx.field(converter=as_float)
+    high: Array = eqx.field(converter=as_float)
+
+    def proportional(self, measurements: Mapping[str, Array]) -> Array:
+        return self.gain * (self.setpoint - measurements[self.signal])
+
+
+class PI(Controller):
+    """Independent loops, updated at every integration step. The memory is each loop's integral term."""
+
+    loops: tuple[Loop, ...] = eqx.field(converter=tuple)
+
+    def __check_init__(self) -> None:
+        for kind in ["handle", "signal"]:
+            names = [getattr(loop, kind) for loop in self.loops]
+            if len(set(names)) < len(names):
+                raise InputError(f"Two PI loops share a {kind} ({', '.join(names)}). Give each its own.")
+
+    @property
+    def sensors(self) -> dict[str, Sensor]:
+        return {loop.signal: loop.sensor for loop in self.loops}
+
+    def init(self, observation: Observation) -> dict[str, Array]:
+        # Starting from what the plant receives now makes the takeover free of bumps in the integral.
+        return {loop.handle: observation.handles[loop.handle] for loop in self.loops}
+
+    def step(self, memory: dict[str, Array], observation: Observation) -> tuple[Handles, dict[str, Array]]:
+        step = observation.step_days
+        commands, integrals = {}, {}
+        for loop in self.loops:
+            proportional = loop.proportional(observation.measurements)
+            increment = proportional * (step / loop.integral_time)
+            # Half the increment gives the continuous loop's mean output over the step.
+            wanted = proportional + memory[loop.handle] + increment / 2
+            commands[loop.handle] = clip(wanted, loop.low, loop.high)
+            unwinding = (commands[loop.handle] - wanted) * jnp.minimum(step / loop.tracking_time, 1)
+            integrals[loop.handle] = memory[loop.handle] + increment + unwinding
+        return commands, integrals
+
+    def equilibrium(self, measurements: Mapping[str, Array], handles: Handles) -> Handles:
+        return {
+            loop.handle: clip(handles[loop.handle] + loop.proportional(measurements), loop.low, loop.high)
+            for loop in self.loops
+        }
+
+
+def default_pi(plant: Plant, *, oxygen_setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike = 1.0) -> PI:
+    """BSM1's default control: oxygen in the last tank by its KLa, and nitrate in tank 2 by Qa."""
+    last = plant.tank_count
+    air, recycle = plant.handles[f"KLa{last}"], plant.handles["Qa"]
+    oxygen = Loop(
+        signal=f"tank{last}.S_O",
+        handle=f"KLa{last}",
+        sensor=Sensor.of_class("A", high=10),
+        setpoint=oxygen_setpoint,
+        gain=25,
+        integral_time=0.002,
+        tracking_time=0.001,
+        low=air.low,
+        high=air.high,
+    )
+    nitrate = Loop(
+        signal="tank2.S_NO",
+        handle="Qa",
+        sensor=Sensor.of_class("B0", high=20),
+        setpoint=nitrate_setpoint,
+        gain=10_000,
+        integral_time=0.025,
+        tracking_time=0.015,
+        low=recycle.low,
+        high=recycle.high,
+    )
+    return PI((oxygen, nitrate))
