@@ -1,0 +1,171 @@
+"""The closed loop in time: sensors, controller, actuators and plant, step by step."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, as_float, float_leaves
+from jaxwwtp.control.actuators import actuate, resting_actuators
+from jaxwwtp.control.interface import Controller, Observation
+from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.plant.balances import drive
+from jaxwwtp.plant.handles import Handles, with_whole_splits
+from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+from jaxwwtp.plant.signals import signal
+from jaxwwtp.sim.integrator import Integrator
+from jaxwwtp.sim.result import Checkpoint, Result, Running
+from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, state_status
+
+Carry = tuple[PlantState, dict[str, Array], Running]
+"""The plant, what its moved handles last delivered, and the controller's side."""
+
+
+def inflow_at(plant: Plant, influent: Influent, minute: Array) -> Inflow:
+    return Inflow(*influent.at(as_float(minute) / MINUTES_PER_DAY, plant.kinetics.components))
+
+
+class ClosedLoop(eqx.Module):
+    plant: Plant
+    influent: Influent
+    controller: Controller
+    integrator: Integrator
+
+    def run(self, start: Checkpoint, samples: int, seed: Array) -> Result:
+        plant, step = self.plant, self.integrator.step_minutes
+        sample_minutes = start.minute + SAMPLE_MINUTES * jnp.arange(samples, dtype=jnp.int32)
+        step_minutes = as_float(sample_minutes[:, None]) + as_float(
+            step * np.arange(self.integrator.steps_per_sample)
+        )
+        inflows = inflow_at(plant, self.influent, step_minutes + step / 2)
+        noise = self._noise(seed, start.minute, samples)
+
+        # Recomputing each sample's steps on the way back keeps a gradient's memory near the result's.
+        sample = jax.checkpoint(lambda carry, inputs: self._sample(carry, *inputs), prevent_cse=False)
+        (state, delivered, running), (states, measurements, commands, actions, solved) = jax.lax.scan(
+            sample, self._take_over(start), (sample_minutes, (step_minutes, inflows, noise))
+        )
+
+        inputs = input_status(plant, inflows, {**plant.open_loop, **actions})
+        inputs = jnp.where(inputs.any(-1), jnp.where(inputs > 0, inputs, max(Status)).min(-1), 0)
+        reached = jnp.append(state_status(states), state_status(state))
+        statuses = first_of(
+            (~plant_is_valid(plant), Status.INVALID_PLANT),
+            (reached[:-1] > 0, reached[:-1]),
+            (inputs > 0, inputs),
+            (~solved, Status.SOLVER_FAILED),
+            (reached[1:] > 0, reached[1:]),
+        )
+        first = jnp.argmax(statuses > 0)
+        time, ok = as_float(sample_minutes) / MINUTES_PER_DAY, statuses[first] == Status.OK
+        return Result(
+            plant=plant,
+            time=time,
+            states=states,
+            inflows=inflow_at(plant, self.influent, sample_minutes),
+            actions=actions,
+            ok=ok,
+            commands=commands,
+            measurements=measurements,
+            end=Checkpoint(
+                state, {**plant.open_loop, **delivered}, start.minute + SAMPLE_MINUTES * samples, running
+            ),
+            status=statuses[first],
+            failed_at=jnp.where(ok, jnp.nan, time[first]),
+            information=self.controller.information,
+        )
+
+    def _sample(self, carry: Carry, minute: Array, step_inputs: Any) -> tuple[Carry, Any]:
+        """Fifteen minutes: plan if it is time to, then step."""
+        state, delivered, running = carry
+        observation = self._observe(state, delivered, running, minute)
+        if period := self.controller.plan_every_minutes:
+            memory = jax.lax.cond(
+                minute % period == 0,
+                lambda kept: self.controller.plan(kept, observation),
+                lambda kept: kept,
+                running.memory,
+            )
+            running = dataclasses.replace(running, memory=memory)
+        step = jax.checkpoint(lambda carry, inputs: self._step(carry, *inputs), prevent_cse=False)
+        carry, (commands, actions, solved) = jax.lax.scan(step, (state, delivered, running), step_inputs)
+        first_commands = {name: series[0] for name, series in commands.items()}
+        return carry, (state, observation.measurements, first_commands, actions, solved.all())
+
+    def _step(
+        self, carry: Carry, minute: Array, inflow: Inflow, noise: dict[str, Array]
+    ) -> tuple[Carry, Any]:
+        plant, step = self.plant, self.integrator.step_minutes
+        state, delivered, running = carry
+        commands, memory = self.controller.step(
+            running.memory, self._observe(state, delivered, running, minute)
+        )
+        actuators, delivered = actuate(plant, running.actuators, commands, step)
+        handles = {**plant.open_loop, **delivered}
+        state, solved = self.integrator.advance(plant, state, drive(plant, inflow, handles))
+        sensors = {
+            name: sensor.advance(
+                running.sensors[name],
+                signal(plant, state, inflow, handles, name),
+                noise[name],
+                minute + step,
+                step,
+            )
+            for name, sensor in self.controller.sensors.items()
+        }
+        running = Running(float_leaves(memory, integers=False), sensors, actuators)
+        return (state, delivered, running), (float_leaves(dict(commands)), delivered, solved)
+
+    def _observe(self, state: PlantState, delivered: Handles, running: Running, minute: Array) -> Observation:
+        information = self.controller.information
+        return Observation(
+            time=as_float(minute) / MINUTES_PER_DAY,
+            measurements={name: sensor.reading for name, sensor in running.sensors.items()},
+            handles={**self.plant.open_loop, **delivered},
+            state=state if information.state == "true" else None,
+            forecast=self.influent if information.forecast == "perfect" else None,
+            step_days=self.integrator.step_days,
+        )
+
+    def _take_over(self, start: Checkpoint) -> Carry:
+        """Start the controller on the plant as it is, unless the checkpoint has it running."""
+        plant, controller = self.plant, self.controller
+        inflow = inflow_at(plant, self.influent, start.minute)
+        sensors = {
+            name: sensor.settled_at(signal(plant, start.state, inflow, start.handles, name))
+            for name, sensor in controller.sensors.items()
+        }
+        observation = self._observe(start.state, start.handles, Running(None, sensors, {}), start.minute)
+        memory = float_leaves(controller.init(observation), integers=False)
+        commands, _ = eqx.filter_eval_shape(controller.step, memory, observation)
+        running = Running(memory, sensors, resting_actuators(plant, commands, start.handles))
+        if start.running is not None:
+            if _layout(start.running) != _layout(running):
+                raise InputError(
+                    "This checkpoint was left by another kind of controller. "
+                    "Pass state=checkpoint.handed_over() to let this one take over."
+                )
+            running = start.running
+        moved = with_whole_splits(commands, plant.tank_count)
+        return start.state, {name: start.handles[name] for name in moved}, running
+
+    def _noise(self, seed: Array, first_minute: Array, samples: int) -> dict[str, Array]:
+        """For the reading that ends each step, the noise in the middle of the step that it then steers."""
+        steps = self.integrator.steps_per_sample
+        minutes = (np.arange(samples * steps).reshape(samples, steps) + 1.5) * self.integrator.step_minutes
+        whole, weight = (minutes // 1).astype(int), as_float(minutes % 1)
+        noise = {}
+        for name, sensor in self.controller.sensors.items():
+            draws = sensor.unit_noise(seed, name, first_minute, int(whole.max()) + 2)
+            noise[name] = draws[whole] + weight * (draws[whole + 1] - draws[whole])
+        return noise
+
+
+def _layout(tree: Any) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, [jnp.shape(leaf) for leaf in leaves]

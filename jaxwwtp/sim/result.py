@@ -1,0 +1,87 @@
+"""What a simulation returns."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLES_PER_DAY
+from jaxwwtp.control.interface import Information
+from jaxwwtp.control.sensors import SensorState
+from jaxwwtp.plant.plant import PlantState
+from jaxwwtp.plant.trajectory import Trajectory
+from jaxwwtp.sim.status import Status, raise_failure
+
+
+class Running(eqx.Module):
+    """The state of a controller at work, with its sensors and actuators."""
+
+    memory: Any
+    sensors: dict[str, SensorState]
+    actuators: dict[str, Array]
+
+
+class Checkpoint(eqx.Module):
+    """All that is needed to go on from an instant: pass it to `simulate` as `state`."""
+
+    state: PlantState
+    handles: dict[str, Array]
+    minute: Array = eqx.field(default_factory=lambda: jnp.int32(0))
+    running: Running | None = None
+
+    @property
+    def time(self) -> Array:
+        """Days."""
+        return self.minute / MINUTES_PER_DAY
+
+    def rewound(self) -> "Checkpoint":
+        """The same, with influent and noise starting again at day 0."""
+        return dataclasses.replace(self, minute=jnp.zeros_like(self.minute))
+
+    def handed_over(self) -> "Checkpoint":
+        """The same, for another controller to take over."""
+        return dataclasses.replace(self, running=None)
+
+
+class Result(Trajectory):
+    """A run's samples, from its start up to but not including its end, and its status."""
+
+    commands: dict[str, Float[Array, " sample"]]
+    """What the controller asked for at each sample, ahead of the actuators."""
+    measurements: dict[str, Float[Array, " sample"]]
+    """What its sensors read."""
+    end: Checkpoint
+    status: Array
+    """A `Status` code."""
+    failed_at: Array
+    """The day on which the 15 minutes with the failure begin; NaN if there is none."""
+    information: Information = eqx.field(static=True)
+
+    @property
+    def state(self) -> PlantState:
+        """The plant at the end of the run."""
+        return self.end.state
+
+    def check(self) -> None:
+        """Raise, with the cause and a remedy, if the run (or any member of a batch) failed."""
+        if self.status.ndim:
+            for member in jnp.argwhere(~self.ok)[:1]:
+                jax.tree.map(lambda leaf, at=tuple(member): leaf[at], self).check()
+        elif self.status != Status.OK:
+            after = round(float(self.failed_at - self.time[0]) * SAMPLES_PER_DAY) + 1
+            state = jax.tree.map(lambda s: s[after], self.states) if after < len(self.time) else self.state
+            raise_failure(Status(int(self.status)), float(self.failed_at), self.plant, state)
+
+
+def join(parts: Sequence[Result]) -> Result:
+    """One result from consecutive runs, each started from the `end` of the one before."""
+    verdict = next((part for part in parts if not part.ok), parts[-1])
+    series = {
+        name: jax.tree.map(lambda *pieces: jnp.concatenate(pieces), *(getattr(part, name) for part in parts))
+        for name in ["time", "states", "inflows", "actions", "commands", "measurements"]
+    }
+    return dataclasses.replace(verdict, end=parts[-1].end, **series)

@@ -1,0 +1,85 @@
+"""The default solver: a two-stage W-method that needs no linear solve."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PyTree
+
+from jaxwwtp.arrays import non_negative, select
+from jaxwwtp.plant.balances import Drive, derivative, loss_rates
+from jaxwwtp.plant.plant import Plant, PlantState
+
+# The loss per step, as a share of the concentration, that an explicit step handles well.
+_EXPLICIT_LOSS = 0.5
+
+
+def vector_field(time: Any, state: PlantState, args: tuple[Plant, Drive]) -> PlantState:
+    """The plant in diffrax's calling convention."""
+    plant, drive = args
+    return derivative(plant, state, drive)
+
+
+class Damping(eqx.Module):
+    """Applies (1 + h·W)⁻¹, where W holds the part of each loss rate that an explicit step cannot take."""
+
+    weights: PlantState
+
+    def __call__(self, change: PlantState) -> PlantState:
+        damped = jax.tree.map(jnp.multiply, self.weights, change)
+        # Solids held back from the upper layers go to the floor, so that the settler loses none.
+        held_back = (change.settler_solids - damped.settler_solids).sum(keepdims=True)
+        solids = damped.settler_solids + jnp.pad(held_back, (len(damped.settler_solids) - 1, 0))
+        return PlantState(damped.tanks, solids, damped.settler_solubles)
+
+
+def plant_damping(state: PlantState, args: tuple[Plant, Drive], step: Array) -> Damping:
+    plant, drive = args
+    rates = loss_rates(plant, state, drive)
+    return Damping(jax.tree.map(lambda rate: 1 / (1 + non_negative(step * rate - _EXPLICIT_LOSS)), rates))
+
+
+class Rosenbrock2(diffrax.AbstractSolver):
+    """ROS2 (Verwer et al. 1999) with γ = 1, which is of second order whatever its matrix W.
+
+        k1 = (1 + h·W)⁻¹ f(y)        k2 = (1 + h·W)⁻¹ (f(y + h·k1) - 2·k1)        y' = y + h·(1.5·k1 + 0.5·k2)
+
+    `damping(y, args, h)` returns (1 + h·W)⁻¹ as a callable pytree. The default suits `vector_field`.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    damping: Callable[[Any, Any, Array], Any] = eqx.field(static=True, default=plant_damping)
+
+    def order(self, terms: PyTree) -> int:
+        return 2
+
+    def init(self, terms: PyTree, t0: Any, t1: Any, y0: PyTree, args: Any) -> None:
+        return None
+
+    def func(self, terms: PyTree, t0: Any, y0: PyTree, args: Any) -> PyTree:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: PyTree, t0: Any, t1: Any, y0: PyTree, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[PyTree, None, dict[str, PyTree], None, diffrax.RESULTS]:
+        step = terms.contr(t0, t1)
+
+        # Both stages share one loop body: XLA compiles it faster, and does not recompute the first
+        # stage inside the second. In the first, `moved` is zero and this is y0 + h·k1.
+        def stage(carry: tuple[PyTree, Any], second: Array) -> tuple[tuple[PyTree, Any], None]:
+            y, damp = carry
+            damp = select(second, damp, self.damping(y, args, step))
+            slope = terms.vf(jnp.where(second, t1, t0), y, args)
+            moved = jax.tree.map(jnp.subtract, y, y0)
+            share = jnp.where(second, 0.5, 1.0) * step
+            correction = damp(jax.tree.map(lambda f, dy: share * f - dy, slope, moved))
+            return (jax.tree.map(lambda y, dy, c: y + (1.5 * dy + c), y0, moved, correction), damp), None
+
+        unset = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: self.damping(y0, args, step)))
+        (y1, _), _ = jax.lax.scan(stage, (y0, unset), jnp.array([False, True]))
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
