@@ -1,0 +1,62 @@
+"""Momentary pollution and cost, per day. Scores and MPC objectives are both averages of these."""
+
+from collections.abc import Callable, Mapping
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.plant.handles import PUMPS, Handles, per_tank
+from jaxwwtp.plant.plant import Plant
+
+COST_2002_WEIGHTS = {"TSS": 2, "COD": 1, "TKN": 20, "S_NO": 20, "BOD5": 2}
+
+
+def pollution(stream: Mapping[str, Array], weights: Mapping[str, ArrayLike]) -> Array:
+    """kg pollution units/d."""
+    return sum(stream[name] * weight for name, weight in weights.items()) * stream["Q"] / 1000
+
+
+def aeration_energy(plant: Plant, handles: Handles) -> Array:
+    """kWh/d."""
+    return (
+        plant.oxygen_saturation
+        / plant.costs.oxygen_per_kwh
+        * _volume_weighted(plant, handles, lambda kla: kla)
+    )
+
+
+def pumping_energy(plant: Plant, handles: Handles) -> Array:
+    """kWh/d."""
+    return jnp.asarray(sum(factor * handles[name] for name, factor in plant.costs.pumping_kwh_per_m3.items()))
+
+
+def mixing_energy(plant: Plant, handles: Handles, *, blur: float = 0.0) -> Array:
+    """kWh/d. A `blur`, in 1/d, spreads the mixers' switching over a range of KLa, to give it a gradient."""
+
+    def mixer_is_on(kla: Array) -> Array:
+        shortfall = plant.costs.mixing_below_KLa - kla
+        return (1 + jnp.tanh(shortfall / blur)) / 2 if blur else shortfall > 0
+
+    return 24 * plant.costs.mixing_kw_per_m3 * _volume_weighted(plant, handles, mixer_is_on)
+
+
+def carbon_use(plant: Plant, handles: Handles) -> Array:
+    """kg COD/d."""
+    return (
+        plant.carbon_concentration / 1000 * sum(handles[name] for name in per_tank("Qcarb", plant.tank_count))
+    )
+
+
+def aeration_energy_2002(plant: Plant, handles: Handles) -> Array:
+    """kWh/d, by the COST manual's curve for the diffusers of a 1333 m³ tank."""
+    return 24 / 1333 * _volume_weighted(plant, handles, lambda kla: 0.0007 * kla**2 + 0.3267 * kla)
+
+
+def pumping_energy_2002(plant: Plant, handles: Handles) -> Array:
+    """kWh/d, by the COST manual."""
+    return jnp.asarray(0.04 * sum(handles[name] for name in PUMPS))
+
+
+def _volume_weighted(plant: Plant, handles: Handles, of_kla: Callable[[Array], Array]) -> Array:
+    names = per_tank("KLa", plant.tank_count)
+    return jnp.asarray(sum(plant.volumes[tank] * of_kla(handles[name]) for tank, name in enumerate(names)))
