@@ -1,0 +1,154 @@
+"""Influent from a small model of a town and its sewer, so that no download is needed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float, float_leaves, non_negative
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.inputs.influent import Influent
+
+_WEEK = 7
+_WORKDAYS = 5
+
+
+def _number(default: float) -> Any:
+    return eqx.field(default=default, converter=as_float)
+
+
+def _by_component(**defaults: float) -> Any:
+    return eqx.field(default_factory=lambda: dict(defaults), converter=float_leaves)
+
+
+class Catchment(eqx.Module):
+    """A town whose activity, 0 at night and 1 on a workday afternoon, drives its flow and loads.
+
+    The defaults resemble BSM1's. Day 0 is a Monday; hours are those of arrival at the plant.
+    """
+
+    mean_flow: Array = _number(18446)
+    """In dry weather, m³/d."""
+    means: dict[str, Array] = _by_component(
+        **{"S_I": 30, "S_S": 69.5, "X_I": 51.2, "X_S": 202.32, "X_BH": 28.17, "X_BA": 0, "X_P": 0},
+        **{"S_O": 0, "S_NO": 0, "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7},
+    )
+    """Flow-weighted over a dry week, g/m³."""
+    waking_hour: Array = _number(9.7)
+    resting_hour: Array = _number(2.7)
+    morning_peak_hour: Array = _number(11.1)
+    morning_peak: Array = _number(1.6)
+    evening_peak_hour: Array = _number(22.0)
+    evening_peak: Array = _number(0.35)
+    weekend_activity: Array = _number(0.6)
+    flow_swing: Array = _number(0.67)
+    """By how much of its night value the flow rises per unit of activity."""
+    swings: dict[str, Array] = _by_component(
+        S_S=0.7, S_NH=0.52, S_ND=0.7, X_I=2.1, X_S=0.65, X_BH=0.8, X_ND=0.8
+    )
+    """The same for each concentration that varies."""
+    deposits: dict[str, Array] = _by_component(X_I=1.05, X_S=0.28, X_BH=0.44, X_ND=0.44)
+    """What lies in the sewer after a long dry spell, in days of the mean load."""
+    scouring_flow: Array = _number(1.2)
+    """Runoff above this multiple of the mean flow washes the deposits out: the first flush."""
+    scouring_days: Array = _number(0.015)
+    """The time constant of that, at one more mean flow of runoff."""
+    deposit_days: Array = _number(14)
+    """The time constant with which the deposits build up again."""
+    in_runoff: tuple[str, ...] = eqx.field(static=True, default=("S_ALK",))
+    """Components that rain does not dilute."""
+
+
+class Rain(eqx.Module):
+    """Runoff that rises, holds and falls linearly. Times are in days, `flow` in mean dry-weather flows."""
+
+    start: Array = eqx.field(converter=as_float)
+    rise: Array = eqx.field(converter=as_float)
+    hold: Array = eqx.field(converter=as_float)
+    fall: Array = eqx.field(converter=as_float)
+    flow: Array = eqx.field(converter=as_float)
+
+    def runoff(self, time: Array) -> Array:
+        corners = self.start + jnp.cumsum(jnp.stack([0 * self.rise, self.rise, self.hold, self.fall]))
+        return self.flow * jnp.interp(time, corners, as_float([0, 1, 1, 0]), left=0, right=0)
+
+
+# As (start, rise, hold, fall, flow), at the times of BSM1's events.
+WEATHERS: dict[str, list[tuple[float, ...]]] = {
+    "dry": [],
+    "rain": [(8.36, 0.05, 1.96, 0.05, 1.085)],
+    "storm": [(8.8, 0.04, 0.04, 0.05, 2.15), (10.9, 0.05, 0.13, 0.46, 2.1)],
+    "constant": [],
+}
+
+
+def synthetic_influent(
+    weather: str | Sequence[Rain] = "dry", *, catchment: Catchment | None = None, days: int = 14
+) -> Influent:
+    """`dry`, `rain`, `storm`, `constant`, or rain of your own. None of them is the official BSM1 influent."""
+    catchment = Catchment() if catchment is None else catchment
+    if not isinstance(days, int) or days < 1:
+        raise InputError(f"A synthetic influent lasts a whole number of days, at least 1; got {days}.")
+    if not isinstance(weather, str):
+        return _generate(catchment, tuple(weather), days)
+    if weather not in WEATHERS:
+        raise unknown_name("synthetic weather", weather, WEATHERS)
+    if weather == "constant":
+        return Influent([0, days], catchment.mean_flow, catchment.means, days)
+    return _generate(catchment, tuple(Rain(*event) for event in WEATHERS[weather]), days)
+
+
+@eqx.filter_jit
+def _generate(town: Catchment, rains: tuple[Rain, ...], days: int) -> Influent:
+    sample = jnp.arange(days * SAMPLES_PER_DAY)
+    time, of_week = sample / SAMPLES_PER_DAY, sample % (_WEEK * SAMPLES_PER_DAY)
+    dry_flow, dry = jax.tree.map(lambda series: series[of_week], _dry_week(town))
+    runoff = sum((rain.runoff(time) for rain in rains), jnp.zeros_like(time))
+    flow, flushed = dry_flow + runoff * town.mean_flow, _first_flush(town, runoff)
+
+    def mixed(name: str) -> Array:
+        flushed_load = flushed * town.deposits.get(name, 0) * town.means[name] * town.mean_flow
+        return dry[name] if name in town.in_runoff else (dry[name] * dry_flow + flushed_load) / flow
+
+    return Influent(time, flow, {name: mixed(name) for name in town.means}, days)
+
+
+def _dry_week(town: Catchment) -> tuple[Array, dict[str, Array]]:
+    hour = 24 * jnp.arange(_WEEK * SAMPLES_PER_DAY) / SAMPLES_PER_DAY
+    # Days turn over in the dead of night, where nothing jumps.
+    night = (town.resting_hour + town.waking_hour) / 2
+    clock, weekday = night + (hour - night) % 24, (hour - night) // 24 % _WEEK
+
+    def peak(at: Array, hours: float) -> Array:
+        return jnp.exp(-0.5 * ((clock - at) / hours) ** 2)
+
+    awake = jax.nn.sigmoid((clock - town.waking_hour) / 0.3) * jax.nn.sigmoid(
+        (town.resting_hour + 24 - clock) / 0.5
+    )
+    peaks = town.morning_peak * peak(town.morning_peak_hour, 1.1) + town.evening_peak * peak(
+        town.evening_peak_hour, 2
+    )
+    workday = awake * (1 + peaks)
+    activity = workday * jnp.where(weekday < _WORKDAYS, 1, town.weekend_activity)
+    flow = 1 + town.flow_swing * activity
+
+    def concentration(name: str) -> Array:
+        # Solids travel with the flow, so they are scarcer at the weekend; what is dissolved is not.
+        shape = 1 + town.swings.get(name, 0) * (activity if name in town.deposits else workday)
+        return town.means[name] * shape / jnp.average(shape, weights=flow)
+
+    return town.mean_flow * flow / flow.mean(), {name: concentration(name) for name in town.means}
+
+
+def _first_flush(town: Catchment, runoff: Float[Array, " sample"]) -> Float[Array, " sample"]:
+    """The share of full deposits that is washed out per day."""
+    step = 1 / SAMPLES_PER_DAY
+
+    def wash(stored: Array, excess: Array) -> tuple[Array, Array]:
+        left = stored * jnp.exp(-excess * step / town.scouring_days)
+        return 1 - (1 - left) * jnp.exp(-step / town.deposit_days), (stored - left) / step
+
+    return jax.lax.scan(wash, as_float(1.0), non_negative(runoff - town.scouring_flow))[1]
