@@ -36,8 +36,20 @@ class ClosedLoop(eqx.Module):
     controller: Controller
     integrator: Integrator
 
+    def take_over(self, start: Checkpoint) -> Checkpoint:
+        """The checkpoint with the controller just started on the plant as it is."""
+        return dataclasses.replace(start, running=self._fresh_start(start)[0])
+
     def run(self, start: Checkpoint, samples: int, seed: Array) -> Result:
+        """Go on from a checkpoint that has this controller running."""
         plant, step = self.plant, self.integrator.step_minutes
+        expected, commanded = self._fresh_start(start)
+        if start.running is None or _layout(start.running) != _layout(expected):
+            raise InputError(
+                "This checkpoint was left by another kind of controller. "
+                "Pass state=checkpoint.handed_over() to let this one take over."
+            )
+        moved = {name: start.handles[name] for name in with_whole_splits(commanded, plant.tank_count)}
         sample_minutes = start.minute + SAMPLE_MINUTES * jnp.arange(samples, dtype=jnp.int32)
         step_minutes = as_float(sample_minutes[:, None]) + as_float(
             step * np.arange(self.integrator.steps_per_sample)
@@ -48,7 +60,7 @@ class ClosedLoop(eqx.Module):
         # Recomputing each sample's steps on the way back keeps a gradient's memory near the result's.
         sample = jax.checkpoint(lambda carry, inputs: self._sample(carry, *inputs), prevent_cse=False)
         (state, delivered, running), (states, measurements, commands, actions, solved) = jax.lax.scan(
-            sample, self._take_over(start), (sample_minutes, (step_minutes, inflows, noise))
+            sample, (start.state, moved, start.running), (sample_minutes, (step_minutes, inflows, noise))
         )
 
         inputs = input_status(plant, inflows, {**plant.open_loop, **actions})
@@ -132,8 +144,8 @@ class ClosedLoop(eqx.Module):
             step_days=self.integrator.step_days,
         )
 
-    def _take_over(self, start: Checkpoint) -> Carry:
-        """Start the controller on the plant as it is, unless the checkpoint has it running."""
+    def _fresh_start(self, start: Checkpoint) -> tuple[Running, list[str]]:
+        """The controller's side at a takeover, and the handles that it commands."""
         plant, controller = self.plant, self.controller
         inflow = inflow_at(plant, self.influent, start.minute)
         sensors = {
@@ -143,16 +155,7 @@ class ClosedLoop(eqx.Module):
         observation = self._observe(start.state, start.handles, Running(None, sensors, {}), start.minute)
         memory = float_leaves(controller.init(observation), integers=False)
         commands, _ = eqx.filter_eval_shape(controller.step, memory, observation)
-        running = Running(memory, sensors, resting_actuators(plant, commands, start.handles))
-        if start.running is not None:
-            if _layout(start.running) != _layout(running):
-                raise InputError(
-                    "This checkpoint was left by another kind of controller. "
-                    "Pass state=checkpoint.handed_over() to let this one take over."
-                )
-            running = start.running
-        moved = with_whole_splits(commands, plant.tank_count)
-        return start.state, {name: start.handles[name] for name in moved}, running
+        return Running(memory, sensors, resting_actuators(plant, commands, start.handles)), list(commands)
 
     def _noise(self, seed: Array, first_minute: Array, samples: int) -> dict[str, Array]:
         """For the reading that ends each step, the noise in the middle of the step that it then steers."""

@@ -55,10 +55,18 @@ def simulate(
     _check_state(plant, start.state)
     controller, start = float_leaves((controller, start), integers=False)
 
-    result = _run(ClosedLoop(plant, influent, controller, integrator), start, samples, _as_seed(seed))
+    loop = ClosedLoop(plant, influent, controller, integrator)
+    # Compiled apart, so that starting a run and continuing one share the loop's code.
+    start = _take_over(loop, start) if start.running is None else start
+    result = _run(loop, start, samples, _as_seed(seed))
     if throw and is_concrete(result):
         result.check()
     return result
+
+
+@eqx.filter_jit
+def _take_over(loop: ClosedLoop, start: Checkpoint) -> Checkpoint:
+    return loop.take_over(start)
 
 
 @eqx.filter_jit

@@ -1,0 +1,90 @@
+"""What the state at the end of the horizon will cost afterwards.
+
+Within 12 hours it pays to starve the nitrifiers, drain the sludge and leave nitrogen in the tanks: the bill
+comes days later. The adjoint of the best daily cycle puts that price on every concentration.
+"""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxwwtp.arrays import MINUTES_PER_DAY, select
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.mpc.descent import ADAM
+from jaxwwtp.mpc.objective import Objective
+from jaxwwtp.mpc.prediction import Predictor
+from jaxwwtp.mpc.space import Plan, PlanSpace
+from jaxwwtp.plant.balances import solids_inventory, tank_contents
+from jaxwwtp.plant.plant import Plant, PlantState
+
+_DAYS = 400
+_AVERAGED_DAYS = 100
+_FIRST_STEP, _LAST_STEP = 0.02, 0.001
+_SLUDGE_CURVATURE = 10.0
+
+
+class TerminalValue(eqx.Module):
+    """The future cost of a state, in the objective's unit times days, relative to that of `reference`."""
+
+    reference: PlantState
+    """Where the best daily cycle starts and ends."""
+    prices: PlantState
+    """The future cost of one more g/m³ of each concentration."""
+    typical: Array
+    """The cycle's mean handles, scaled like a plan."""
+
+    def __call__(self, plant: Plant, state: PlantState) -> Array:
+        change = jax.tree.map(jnp.subtract, state, self.reference)
+        nitrifiers = _nitrifiers(plant, state) / _nitrifiers(plant, self.reference)
+        row = plant.kinetics.components.index(plant.kinetics.nitrifiers)
+        worth = jnp.abs(jnp.vdot(self.prices.tanks[row], self.reference.tanks[row]))
+        # With this the nitrifiers' price is inversely proportional to their number, as their growth is slow.
+        scarcity = worth * (nitrifiers - 1 - jnp.log(nitrifiers))
+        inventory = solids_inventory(plant, self.reference)
+        imbalance = _SLUDGE_CURVATURE * worth * (solids_inventory(plant, state) / inventory - 1) ** 2
+        return _dot(self.prices, change) + scarcity + imbalance
+
+
+@eqx.filter_jit
+def terminal_value(
+    predictor: Predictor, space: PlanSpace, objective: Objective, day: Influent, start: PlantState
+) -> TerminalValue:
+    """Find the best cycle on a repeating day.
+
+    Each gradient of that day carries the state a day forward and its prices a day back, and improves the
+    plan, so that all three settle together.
+    """
+    blocks = MINUTES_PER_DAY // predictor.block_minutes
+    # Wasting acts over weeks, so moving it here would keep the cycle swinging. It stays at the plant's value.
+    free = jnp.array([name != "Qw" for name in space.names])
+    outlook = predictor.outlook(day, jnp.zeros(()), blocks)
+
+    def cost(plan: Plan, state: PlantState, prices: PlantState) -> tuple[Array, tuple[PlantState, Array]]:
+        prediction = predictor.predict(state, space.handles(plan[-1]), space.handles(plan), outlook)
+        return objective(prediction) + _dot(prices, prediction.end), (prediction.end, prediction.ok)
+
+    def live_a_day(carry: tuple[Plan, Any, PlantState, PlantState], step: Array) -> tuple[Any, Any]:
+        plan, moments, state, prices = carry
+        (gradient, prices), (state, sound) = jax.grad(cost, (0, 1), has_aux=True)(plan, state, prices)
+        direction, moments = ADAM.update(gradient, moments)
+        after = select(sound, (space.project(plan - step * free * direction), moments, state, prices), carry)
+        return after, (after[2], after[3], plan.mean(0))
+
+    plan = space.holding(predictor.plant.open_loop, blocks)
+    first = plan, ADAM.init(plan), start, jax.tree.map(jnp.zeros_like, start)
+    _, history = jax.lax.scan(live_a_day, first, jnp.geomspace(_FIRST_STEP, _LAST_STEP, _DAYS))
+    return TerminalValue(*jax.tree.map(lambda days: days[-_AVERAGED_DAYS:].mean(0), history))
+
+
+def _dot(prices: PlantState, state: PlantState) -> Array:
+    return sum(jax.tree.leaves(jax.tree.map(jnp.vdot, prices, state)), jnp.zeros(()))
+
+
+def _nitrifiers(plant: Plant, state: PlantState) -> Array:
+    """In tanks and settler, where they are as common among the solids as in its feed; g."""
+    name, feed = plant.kinetics.nitrifiers, tank_contents(plant, state, -1)
+    settled = plant.settler.layer_volume * state.settler_solids.sum() / plant.kinetics.composites(feed)["TSS"]
+    return jnp.vdot(plant.volumes, tank_contents(plant, state)[name]) + settled * feed[name]
