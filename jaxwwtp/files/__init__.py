@@ -1,5 +1,7 @@
-"""Readers and writers."""
+"""Readers and writers. JAX is imported only where arrays are made, so that `inspect` starts quickly."""
 
 from jaxwwtp.files.influent import read_influent
+from jaxwwtp.files.measurements import Measurements, read_measurements
+from jaxwwtp.files.prices import read_prices
 
-__all__ = ["read_influent"]
+__all__ = ["Measurements", "read_influent", "read_measurements", "read_prices"]

@@ -49,7 +49,7 @@ class Prices(eqx.Module):
                 raise InputError("Price times must start at 0 days and rise, and end must follow the last.")
 
     def at(self, time: ArrayLike) -> Array:
-        """The price at times in days. Past `end` it is the last one, so that a planner's horizon may overhang."""
+        """At times in days. Past `end` it is the last, so that a planner's horizon may overhang."""
         row = jnp.searchsorted(self.time, time + _SLACK_DAYS, side="right") - 1
         return self.price[jnp.maximum(row, 0)]
 

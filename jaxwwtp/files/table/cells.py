@@ -1,0 +1,73 @@
+"""What the text of a single cell can be."""
+
+import re
+from typing import Literal
+
+from jaxwwtp.files.table.words import tidy
+
+Kind = Literal["missing", "number", "date", "clock", "text"]
+
+MISSING = frozenset(
+    {
+        *(
+            "",
+            "-",
+            "--",
+            "---",
+            "\u2013",
+            "\u2014",
+            "?",
+            ".",
+            "na",
+            "n/a",
+            "n.a.",
+            "n/e",
+            "n.v.",
+            "nd",
+            "n.d.",
+        ),
+        *("nan", "-nan", "nat", "null", "none", "nil", "missing", "no data", "nodata", "invalid", "error"),
+        *("bad", "bad input", "bad value", "i/o timeout", "comm fail", "calc failed", "scan off", "shutdown"),
+        *("pt created", "not connect", "offline", "over range", "under range"),
+        *("#n/a", "#nv", "#i/t", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!"),
+    }
+)
+
+
+def number_pattern(mark: str) -> str:
+    """Numbers with this decimal mark, perhaps with their thousands grouped."""
+    point, group = re.escape(mark), "[" + ("," if mark == "." else ".") + " '\u2019]"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)"
+    size = rf"(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eEdD][-+]?\d+)?"
+    return rf"(?:[-+]?{size}|{size}-|\({size}\))"
+
+
+_MONTH = r"[^\W\d_]{3,9}\.?"
+_DAY = rf"\d{{1,4}}(?:[-/ ]|\. ?)(?:\d{{1,2}}|{_MONTH})(?:[-/ ]|\. ?)\d{{1,4}}|{_MONTH} \d{{1,2}},? \d{{4}}"
+_CLOCK = (
+    r"(?P<hour>\d{1,2})(?:[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = r"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc|gmt|bst|[cew]es?t|mes?z"
+STAMP = re.compile(
+    rf"(?P<day>{_DAY})(?:(?:t|_|,? ){_CLOCK}(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: [-\u2013] \S.*)?",
+    re.IGNORECASE,
+)
+"""A date, perhaps with its time of day and zone, and perhaps the end of its interval."""
+CLOCK = re.compile(rf"{_CLOCK}(?: ?[-\u2013] ?\d[\d:.]*(?: ?[ap]m)?)?", re.IGNORECASE)
+_NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
+
+
+def kind_of(cell: str) -> Kind:
+    text = tidy(cell)
+    if text.casefold() in MISSING:
+        return "missing"
+    if _NUMBER.fullmatch(text):
+        return "number"
+    if STAMP.fullmatch(text):
+        return "date"
+    return "clock" if CLOCK.fullmatch(text) else "text"
+
+
+def is_value(kind: Kind) -> bool:
+    return kind in ("number", "date", "clock")

@@ -1,0 +1,72 @@
+"""What accompanies the reading of one file: its options, what was assumed, and how to word a refusal."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.files.options import TableOptions
+
+
+@dataclass
+class Context:
+    file: str
+    options: TableOptions
+    section: str | None = None
+    """The part of a scenario that holds these options, if any does."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """The notes that could change a result, and so must not go unseen."""
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str, **remedy: object) -> None:
+        text += self.remedy("To change that, set", remedy)
+        if text not in self.warnings:
+            self.warnings.append(text)
+        self.note(text)
+
+    def error(self, cause: str, **remedy: object) -> InputError:
+        """`remedy` holds the options that settle the matter, each with an example of its value."""
+        return InputError(f"{self.file}: {cause}{self.remedy('Set', remedy)}")
+
+    def remedy(self, verb: str, options: Mapping[str, object]) -> str:
+        if not options:
+            return ""
+        keywords, flags, keys = zip(*(_spellings(*option) for option in options.items()), strict=True)
+        in_run = "; run: " + " ".join(f"--set {self.section}.{key}" for key in keys) if self.section else ""
+        return f" {verb} {' and '.join(keywords)} (inspect: {' '.join(flags)}{in_run})."
+
+
+def _spellings(name: str, value: object) -> tuple[str, str, str]:
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, dict):
+        ((key, item),) = value.items()
+        pair = f"{key}={_for_shell(item)}"
+        return f"{name}={value!r}", f"{flag} {pair}", f"{name}.{pair}"
+    if value is True:
+        return f"{name}=True", flag, f"{name}=true"
+    return f"{name}={value!r}", f"{flag} {_for_shell(value)}", f"{name}={_for_shell(value)}"
+
+
+def _for_shell(value: object) -> str:
+    text = str(value)
+    return f'"{text}"' if not text or any(mark in text for mark in " ()[]|") else text
+
+
+def quoted(text: str) -> str:
+    """A piece of a file, fit to print: short, and with control characters spelt out."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(texts: Iterable[str], most: int = 20) -> str:
+    items = [quoted(text) for text in texts]
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def emit(file: object, texts: Iterable[str]) -> None:
+    """Raise Python warnings at the line that called a public reader."""
+    for text in texts:
+        warnings.warn(f"{file}: {text}", stacklevel=3)

@@ -1,0 +1,222 @@
+"""Which columns hold the time, and what instants they mean."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.files.options import Moment
+from jaxwwtp.files.table import zones
+from jaxwwtp.files.table.columns import Column, Table
+from jaxwwtp.files.table.context import listing
+from jaxwwtp.files.table.dates import DAY, numeric_dates, parse_clocks, parse_stamps
+from jaxwwtp.files.table.words import TIME_UNITS, is_end_name, is_time_name, key, tokens
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MOST_DAYS = 100_000
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a file tells the time. Instants are seconds: since 1970 in UTC with dates, else since day 0."""
+
+    zone: tzinfo | None
+    """The local one; `None` in a file without dates."""
+
+    def instant(self, seconds: float) -> datetime | None:
+        return _EPOCH + timedelta(seconds=float(seconds)) if self.zone else None
+
+    def show(self, seconds: float) -> str:
+        moment = self.instant(seconds)
+        return f"{moment.astimezone(self.zone):%Y-%m-%d %H:%M %Z}" if moment else f"day {seconds / DAY:.6g}"
+
+    def as_option(self, seconds: float) -> str | float:
+        """The inverse of `seconds`."""
+        moment = self.instant(seconds)
+        if moment is None:
+            return round(float(seconds) / DAY, 6)
+        return f"{moment.astimezone(self.zone):%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
+
+    def seconds(self, moment: Moment, first: float) -> float:
+        """An option's moment. In a file with dates, a number counts days from the instant `first`."""
+        if isinstance(moment, str):
+            try:
+                is_number = re.fullmatch(r"-?\d{1,6}(?:\.\d*)?", moment.strip())
+                moment = float(moment) if is_number else datetime.fromisoformat(moment.strip())
+            except ValueError:
+                raise InputError(f"{moment!r} is neither days nor a date such as 2025-01-20T06:00.") from None
+        if not isinstance(moment, date):
+            if abs(moment) > _MOST_DAYS:
+                raise InputError(f"Day {moment:g} is out of range. Write a date as 2025-01-20.")
+            return moment * DAY + (first if self.zone else 0)
+        if self.zone is None:
+            raise InputError(f"The file has no dates, so give a number of days in place of {moment}.")
+        if not isinstance(moment, datetime):
+            moment = datetime(moment.year, moment.month, moment.day)
+        if not 1900 <= moment.year < 2200:
+            raise InputError(f"The year of {moment} is out of range.")
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+
+
+def time_columns(table: Table) -> list[Column]:
+    """The column of dates or elapsed time, and after it that of the time of day if it is apart."""
+    candidates = [
+        column
+        for column in table.columns
+        if column.kind in ("date", "clock") or (column.kind != "missing" and is_time_name(column.label))
+    ]
+    if "time" in table.context.options.columns:
+        main = table.find(table.context.options.columns["time"])
+    elif candidates:
+        main = min(candidates, key=lambda column: _rank(table, column))
+    elif unnamed := [column for column in table.columns if not column.label and column.kind == "number"]:
+        main = unnamed[0]
+        if table.has_header and numeric_dates(np.nan_to_num(table.numbers(main))) is None:
+            raise _no_time(table)  # most likely row numbers
+    else:
+        raise _no_time(table)
+    hours = [c for c in candidates if c is not main and c.kind != "date" and not _is_temperature_name(c)]
+    return [main, *sorted(hours, key=lambda column: (is_end_name(column.label), column.kind != "clock"))[:1]]
+
+
+def _no_time(table: Table) -> InputError:
+    labels = listing(column.label or str(column.position) for column in table.columns)
+    return table.context.error(
+        f"none of {labels} is known as the time. Name its column.", columns={"time": 1}
+    )
+
+
+def _is_temperature_name(column: Column) -> bool:
+    return key(column.name) == "t"
+
+
+def _rank(table: Table, column: Column) -> tuple[object, ...]:
+    is_dated = column.kind == "date" or (
+        column.kind == "number" and numeric_dates(np.nan_to_num(table.numbers(column))) is not None
+    )
+    return (
+        not is_dated,
+        is_end_name(column.label),
+        "utc" not in key(column.label),
+        _is_temperature_name(column) + (column.name == "T"),
+        -len(set(column.cells)),
+    )
+
+
+def read_times(table: Table, usual_zone: tzinfo | None = None) -> tuple[np.ndarray, Clock]:
+    """Seconds for each row, NaN in an hour that the clock skips. `usual_zone` is that of a known export."""
+    main, *apart = time_columns(table)
+    context, offsets = table.context, np.full(len(table.lines), np.nan)
+    with table.locating(main):
+        if main.kind == "clock":
+            context.note(f"{main} has times of day but no dates.")
+            return parse_clocks(main.cells), Clock(None)
+        if main.kind != "number":
+            clock, offsets = parse_stamps(main.cells, context)
+        else:
+            values = table.numbers(main)
+            if np.isnan(values).any():
+                raise table.bad_cell(
+                    int(np.isnan(values).argmax()), main, "is no time. Correct or remove it."
+                )
+            dates = None if context.options.time_unit else numeric_dates(values)
+            if dates is None:
+                return _elapsed(table, main, values), Clock(None)
+            clock, form = dates
+            context.note(f"{main} holds {form}.")
+            if form == "Unix time":
+                offsets[:] = 0
+    if apart and (clock % DAY == 0).all():
+        clock = clock + _time_of_day(table, apart[0])
+    if is_end_name(main.label):
+        context.warn(f"{main} may mark the ends of intervals; its times were taken as their starts.")
+    return _localised(table, [main, *apart], clock, offsets, usual_zone)
+
+
+def _elapsed(table: Table, column: Column, values: np.ndarray) -> np.ndarray:
+    context = table.context
+    stated = context.options.time_unit or key(column.unit)
+    unit = stated or next((word for word in tokens(column.name) if word in TIME_UNITS), "")
+    if unit and unit not in TIME_UNITS:
+        raise context.error(f"the time unit {column.unit!r} of {column} is not known.", time_unit="d")
+    too_large = np.abs(values) > _MOST_DAYS * DAY / TIME_UNITS.get(unit, DAY)
+    steps = np.diff(np.unique(np.clip(values, -1e15, 1e15)))
+    if not unit:
+        step = float(np.median(steps)) if len(steps) > 10 else 0
+        if step > 1:
+            raise context.error(
+                f"{column} has no unit, and steps of {step:g} are long for days.", time_unit="min"
+            )
+        if step >= 0.25:
+            context.warn(f"{column} has no unit and steps of {step:g}; it was read as days.", time_unit="h")
+        else:
+            context.note("Time has no unit and was read as days.")
+    if too_large.any():
+        raise table.bad_cell(int(too_large.argmax()), column, "is too large a time. Correct it.")
+    return values * TIME_UNITS.get(unit, DAY)
+
+
+def _time_of_day(table: Table, column: Column) -> np.ndarray:
+    if column.kind == "number":
+        values = table.numbers(column)
+        if ((values >= 0) & (values < 1)).all():
+            return np.round(values * DAY)
+        if values.min() == 1 and values.max() == 24 and (values % 1 == 0).all():
+            table.context.note(f"{column} counts from 1 to 24, so hour 1 starts at midnight.")
+            return (values - 1) * 3600
+    with table.locating(column):
+        return parse_clocks(column.cells)
+
+
+def _localised(
+    table: Table, columns: list[Column], clock: np.ndarray, offsets: np.ndarray, usual_zone: tzinfo | None
+) -> tuple[np.ndarray, Clock]:
+    context, marked = table.context, ~np.isnan(offsets)
+    chosen = zones.named_zone(context.options.timezone) if context.options.timezone else None
+    declared = [re.sub(r"(?i).*time ?zone", "", title) for title in table.titles if "timezone" in key(title)]
+    labels = [
+        columns[0].label,
+        columns[0].unit,
+        *(c.label for c in columns[1:] if (c.kind == "clock")),
+        *declared,
+    ]
+    stated = next(filter(None, map(zones.zone_in_name, labels)), None)
+    if marked.all():
+        written = timezone(timedelta(seconds=offsets[clock.argmin()]))
+        return clock - offsets, Clock(chosen or usual_zone or written)
+
+    zone = stated or chosen or usual_zone
+    if zone is None:
+        if marked.any():
+            reason = "has no time zone, unlike other rows."
+            raise table.bad_cell(int(marked.argmin()), columns[0], reason, timezone="Europe/Copenhagen")
+        zone = _inferred_zone(table, clock)
+    else:
+        context.note(f"Times in {columns[0]} are in {zone}.")
+    seconds, in_repeated_hour = zones.to_utc(clock, zone)
+    if in_repeated_hour and not marked.any():
+        context.note("In the hour that the clock repeats, the earlier row was taken as summer time.")
+    local = usual_zone if zone is UTC else None
+    return np.where(marked, clock - offsets, seconds), Clock(chosen or local or zone)
+
+
+def _inferred_zone(table: Table, clock: np.ndarray) -> tzinfo:
+    context = table.context
+    # A skipped hour may be there as a row without values.
+    numeric = [column.cells for column in table.columns if column.kind == "number"]
+    filled = np.array([any(cells) for cells in zip(*numeric, strict=True)]) if numeric else slice(None)
+    for zone in (*zones.EUROPEAN_ZONES, *zones.OTHER_ZONES):
+        if zones.follows_clock_changes(clock[filled], zone):
+            if zone in zones.OTHER_ZONES:
+                raise context.error(
+                    "its times skip or repeat an hour, so they are local.", timezone=str(zone)
+                )
+            context.warn(
+                f"Times have no zone, but skip or repeat an hour as clocks in {zone} do, and were read so.",
+                timezone="UTC",
+            )
+            return zone
+    context.note("Times have no zone and were read as UTC; the option timezone names another.")
+    return UTC
