@@ -135,7 +135,7 @@ def check_values(series: Series, columns: dict[str, Column]) -> None:
         is_deliberate = "X_S" in series.values and np.nanmax([series.values[n] for n in FRACTIONS]) > 3
         if typical > high or (typical < low and not is_deliberate):
             raise table.context.error(
-                f"{name} in {column} is typically {typical:.3g} g/m3, but raw wastewater has {low} to {high}. "
+                f"{name} in {column} is typically {typical:.3g} g/m3, but sewage has {low} to {high}. "
                 "Give its unit with the option units, or leave it out if it is not of the influent.",
                 columns={name: ""},
             )

@@ -94,7 +94,9 @@ def _unit_cells(table: Table, prices: np.ndarray) -> list[str]:
     texts: list[str] = []
     for column in table.columns:
         if key(column.name) in ("currency", "unit", "valuta", "einheit", "enhed", "wahrung"):
-            cells = {cell.upper() for cell in compress(column.cells, ~np.isnan(prices)) if cell}
+            cells = {
+                tidy(cell).upper().rstrip(".") for cell in compress(column.cells, ~np.isnan(prices)) if cell
+            }
             if len(cells) > 1:
                 raise table.context.error(
                     f"{column} changes between {listing(sorted(cells))}. Keep one of them."

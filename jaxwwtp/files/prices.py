@@ -92,9 +92,9 @@ def price_series(table: Table, options: PriceOptions) -> PriceSeries:
     series = as_series(table, {"price": factor * prices}, market_zone(table))
     ends, known = _interval_ends(series), ~np.isnan(series.values["price"])
     if not known.all():
-        table.context.note(
-            f"{(~known).sum()} row(s) have no price, the first at {series.line(int(known.argmin()))}."
-        )
+        # Downloads often end in hours yet to be published, but a late beginning moves day 0.
+        report = table.context.note if known[0] else table.context.warn
+        report(f"{(~known).sum()} row(s) have no price, the first at {series.line(int(known.argmin()))}.")
     return PriceSeries(series.select(known), ends[known], currency)
 
 

@@ -50,12 +50,17 @@ _CLOCK = (
 )
 _ZONE = r"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc|gmt|bst|[cew]es?t|mes?z"
 STAMP = re.compile(
-    rf"(?P<day>{_DAY})(?:(?:t|_|,? ){_CLOCK}(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: [-\u2013] \S.*)?",
+    rf"(?P<day>{_DAY})(?:(?:t|_|,? ){_CLOCK}(?: ?\(?(?P<zone>{_ZONE})\)?)?)?(?: [-\u2013] \w[\w :./()+-]*)?",
     re.IGNORECASE,
 )
 """A date, perhaps with its time of day and zone, and perhaps the end of its interval."""
 CLOCK = re.compile(rf"{_CLOCK}(?: ?[-\u2013] ?\d[\d:.]*(?: ?[ap]m)?)?", re.IGNORECASE)
 _NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
+WITH_UNIT = re.compile(
+    r"(?P<sign>-?)(?P<before>[€£$]?) ?(?P<number>[-+]?\d(?:[\d.,' ]*\d)?)"
+    r" ?(?P<after>(?:[€£$%]|[^\W\d]\w*(?=/)|°C|EUR|DKK|kr\.?)(?:/\w+)?)?"
+)
+"""As a spreadsheet exports formatted cells: €78.91, or 63.6 mg/L."""
 
 
 def kind_of(cell: str) -> Kind:
@@ -66,7 +71,26 @@ def kind_of(cell: str) -> Kind:
         return "number"
     if STAMP.fullmatch(text):
         return "date"
-    return "clock" if CLOCK.fullmatch(text) else "text"
+    if CLOCK.fullmatch(text):
+        return "clock"
+    match = WITH_UNIT.fullmatch(text)
+    return "number" if match and (match["before"] or match["after"]) else "text"
+
+
+def without_unit(cells: list[str]) -> tuple[list[str], str]:
+    """The numbers and their unit, if each has the same one beside it; else the cells as they are."""
+    numbers, units = [], set()
+    for cell in cells:
+        text = tidy(cell)
+        if text.casefold() in MISSING:
+            numbers.append("")
+            continue
+        match = WITH_UNIT.fullmatch(text)
+        units.add(match["before"] + (match["after"] or "") if match else "")
+        if match is None or "" in units or len(units) > 1:
+            return cells, ""
+        numbers.append(match["sign"] + match["number"])
+    return numbers, "".join(units)
 
 
 def is_value(kind: Kind) -> bool:

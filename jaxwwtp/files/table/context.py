@@ -1,11 +1,13 @@
 """What accompanies the reading of one file: its options, what was assumed, and how to word a refusal."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from jaxwwtp.errors import InputError
 from jaxwwtp.files.options import TableOptions
+from jaxwwtp.files.table.words import tidy
 
 
 @dataclass
@@ -52,8 +54,8 @@ def _spellings(name: str, value: object) -> tuple[str, str, str]:
 
 
 def _for_shell(value: object) -> str:
-    text = str(value)
-    return f'"{text}"' if not text or any(mark in text for mark in " ()[]|") else text
+    text = tidy(str(value))
+    return text if re.fullmatch(r"[\w./:+-]+", text) else f'"{text}"'
 
 
 def quoted(text: str) -> str:

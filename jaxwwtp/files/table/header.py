@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from jaxwwtp.files.table.cells import Kind, is_value, kind_of
-from jaxwwtp.files.table.context import Context
-from jaxwwtp.files.table.words import is_time_name, is_unit, tidy
+from jaxwwtp.files.table.context import Context, quoted
+from jaxwwtp.files.table.words import is_time_name, is_unit, tidy, tokens
 
 _UNIT_START = re.compile(
     r"(?:[mkμu]?g(?:cod|n|o2|c|ss)?|n?m\^?3|m?l|m?mol|meq|[μum]s|gal|1|kwh?|w)(?![a-z])|[^\s_]+ ?/ ?[mk]wh$",
@@ -48,10 +48,8 @@ def find_header(
     chosen = (with_time or candidates)[-1]
     below = rows[chosen + 1 :]
     units = [row for row in below if _is_units_row(row)] or [row for row in below if any(map(is_unit, row))]
-    if len(below) > len(units[:1]):
-        context.note(
-            f"{len(below) - len(units[:1])} row(s) of text between the header and the data were skipped."
-        )
+    if others := [row for row in below if row not in units[:1] and any(map(tokens, row))]:
+        context.warn(f"Text between the header and the data was skipped: {quoted(_titles(others)[0])}.")
     if units and separator == " " and len(units[0]) != len(data):
         raise context.error(
             "the row of units does not have one unit for each column. Write - where none applies."

@@ -84,7 +84,8 @@ def parse_numbers(text: str, mark: str, missing: Collection[str]) -> np.ndarray:
 
 def _parse(cell: str, row: int, mark: str, missing: Collection[str]) -> float:
     word = cell.casefold()
-    if word in MISSING or word in missing or (cell[0] in "<>" and _NUMBER[mark].fullmatch(cell[1:].strip())):
+    is_censored = cell[:1] in "<>" and _NUMBER[mark].fullmatch(cell[1:].strip())
+    if word in MISSING or word.rstrip(".") in MISSING or word in missing or is_censored:
         return np.nan
     if _NUMBER[mark].fullmatch(cell):
         value = float(cell.rstrip("-").translate(_TO_PLAIN[mark]))
@@ -99,6 +100,8 @@ def _parse(cell: str, row: int, mark: str, missing: Collection[str]) -> float:
         )
     if _NUMBER[_OTHER[mark]].fullmatch(cell):
         raise BadCell(row, f"does not have the decimal mark of its column, '{mark}'. Correct it.")
+    if any(map(str.isdigit, cell)):
+        raise BadCell(row, "is not a number. Leave only the number in the cell, and any unit in the header.")
     raise BadCell(row, "is not a number. Correct it, or declare it a missing value.", missing=cell[:40])
 
 

@@ -7,19 +7,21 @@ from pathlib import Path
 
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.files.options import TableOptions
-from jaxwwtp.files.table.binary import read_matlab, read_workbook
 from jaxwwtp.files.table.columns import Table
 from jaxwwtp.files.table.context import Context, listing, quoted
 from jaxwwtp.files.table.delimited import read_delimited
 from jaxwwtp.files.table.grid import Grid
+from jaxwwtp.files.table.matlab import read_matlab
 from jaxwwtp.files.table.records import read_json
 from jaxwwtp.files.table.source import ZIP, decode, read_bytes
 from jaxwwtp.files.table.structure import as_table
 from jaxwwtp.files.table.words import key
+from jaxwwtp.files.table.workbook import read_workbook
 
 PathLike = str | os.PathLike[str]
 
-_JSON_START = re.compile(r'\s*(?://[^\n]*\s*)?(?:\{\s*["}]|\[\s*[\[{\]])')
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # left by copying from a web page
+_JSON_START = re.compile(r'\s*(?://[^\n]*\n\s*)?(?:\{\s*["}]|\[\s*[\[{\]])')
 
 
 def open_table(
@@ -64,6 +66,7 @@ def _grids(path: Path, context: Context) -> list[Grid]:
         raise context.error("the file is empty. Export it again.")
     if re.match(r"\s*<[?!a-zA-Z][^>]*>\s*<", text[:2000]):
         raise context.error("this is a web page or XML, not a table. Download it as CSV, JSON or .xlsx.")
+    text = _FENCE.sub("", text)
     return [read_json(text, context) if _JSON_START.match(text[:2000]) else read_delimited(text, context)]
 
 

@@ -1,6 +1,7 @@
 """JSON as a grid: records, columns or rows, bare or inside an envelope."""
 
 import json
+import re
 from typing import Any
 
 from jaxwwtp.files.table.context import Context
@@ -11,7 +12,7 @@ from jaxwwtp.files.table.source import check_size
 def read_json(text: str, context: Context) -> Grid:
     check_size(context, cells=text.count(","))
     try:
-        document = _parse(text)
+        document = _parse(re.sub(r"\A(\s*)//.*", r"\1", text))
         names, rows = _largest_table(document, context)
     except json.JSONDecodeError as error:
         raise context.error(

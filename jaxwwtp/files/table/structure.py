@@ -6,17 +6,18 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from jaxwwtp.files.table.cells import Kind, is_value, kind_of
+from jaxwwtp.files.table.cells import Kind, is_value, kind_of, without_unit
 from jaxwwtp.files.table.columns import Column, Table
 from jaxwwtp.files.table.context import Context, quoted
 from jaxwwtp.files.table.grid import Grid
 from jaxwwtp.files.table.header import find_header
 from jaxwwtp.files.table.source import check_size
-from jaxwwtp.files.table.words import is_time_name, split_unit, tidy
+from jaxwwtp.files.table.words import is_time_name, is_unit, key, split_unit, tidy
 
 _MOST_TITLE_ROWS = 200
 _SAMPLE_CELLS = 30
-_COMMENT = re.compile(r"#(?![A-Z/]{2,}[!?0]*$)|%|//|```")
+# Not #N/A or ####, which spreadsheets put in place of a value.
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/]{2,}[!?0]*$)|%|//|```")
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|i alt|mean|average|avg|min(?:imum)?|max(?:imum)?|count)\b",
     re.I,
@@ -42,6 +43,8 @@ def as_table(grid: Grid, context: Context) -> Table | None:
     first = next((n for n, row in enumerate(rows[:_MOST_TITLE_ROWS]) if _is_data(row, kinds)), None)
     if first is None:
         return None
+    while _is_spoilt_data(rows[:first], kinds):
+        first -= 1
     body = _data_rows(rows, lines, first, context)
     header = find_header(rows[:first], rows[first], kinds, grid.separator, context)
     if grid.separator and not transposed:
@@ -55,12 +58,22 @@ def as_table(grid: Grid, context: Context) -> Table | None:
         if label or any(cells or ()):
             name, own_unit = split_unit(label or "")
             position = positions[index] if positions else index + 1
-            cells = list(cells or [""] * len(body))
-            columns.append(Column(label or "", name, own_unit or unit or "", position, _kind(cells), cells))
+            cells, unit = _cells_and_unit(list(cells or [""] * len(body)), own_unit or unit or "")
+            columns.append(Column(label or "", name, unit, position, _kind(cells), cells))
     if len(columns) < 2:
         return None
     titles, numbers = (*grid.titles, *header.titles), np.array([lines[n] for n in body])
     return Table(columns, numbers, titles, context, grid.name, grid.row_word, grid.separator, transposed)
+
+
+def _cells_and_unit(cells: list[str], in_header: str) -> tuple[list[str], str]:
+    numbers, in_cells = without_unit(cells)
+    if not in_cells:
+        return cells, in_header
+    if in_cells in "€£$" or not in_header:
+        return numbers, f"{in_header} {in_cells}".strip()
+    # Cells that contradict their header stay as they are, to be refused.
+    return (numbers if key(in_cells) in key(in_header) else cells), in_header
 
 
 def _is_transposed(rows: list[list[str]]) -> bool:
@@ -102,12 +115,25 @@ def _is_data(row: list[str], kinds: list[Kind]) -> bool:
     return values > words and 2 * values >= len(expected)
 
 
+def _is_spoilt_data(above: list[list[str]], kinds: list[Kind]) -> bool:
+    """Whether the last of these rows has a value, though it stands below the header and has no units."""
+    if len(above) < 2 or _COMMENT.match(above[-1][0]):
+        return False
+    *earlier, row = above
+    if any(is_time_name(cell) or is_unit(cell) for cell in row):
+        return False
+    has_value = any(is_value(kind) and kind_of(cell) == kind for cell, kind in zip(row, kinds, strict=False))
+    return has_value and any(len(other) == len(row) and any(map(is_time_name, other)) for other in earlier)
+
+
 def _data_rows(rows: list[list[str]], lines: list[int], first: int, context: Context) -> list[int]:
     """Without comments, repeats of the header, and what stands below the data."""
     above = {tuple(row) for row in rows[:first]}
     body = [
         n for n in range(first, len(rows)) if not _COMMENT.match(rows[n][0]) and tuple(rows[n]) not in above
     ]
+    if skipped := len(rows) - first - len(body):
+        context.note(f"{skipped} comment(s) or repeated header(s) among the data were skipped.")
     while len(body) > 1 and _is_footer(rows[body[-1]]):
         last = body.pop()
         context.note(

@@ -128,6 +128,8 @@ def read_times(table: Table, usual_zone: tzinfo | None = None) -> tuple[np.ndarr
             context.note(f"{main} holds {form}.")
             if form == "Unix time":
                 offsets[:] = 0
+    # Beside dates that occur once each, a column of numbers is more likely a counter than the hour.
+    apart = [column for column in apart if column.kind != "number" or (np.diff(np.sort(clock)) == 0).any()]
     if apart and (clock % DAY == 0).all():
         clock = clock + _time_of_day(table, apart[0])
     if is_end_name(main.label):
@@ -145,9 +147,10 @@ def _elapsed(table: Table, column: Column, values: np.ndarray) -> np.ndarray:
     steps = np.diff(np.unique(np.clip(values, -1e15, 1e15)))
     if not unit:
         step = float(np.median(steps)) if len(steps) > 10 else 0
-        if step > 1:
+        if step >= 0.25 and steps.sum() > 20:
             raise context.error(
-                f"{column} has no unit, and steps of {step:g} are long for days.", time_unit="min"
+                f"{column} has no unit, and its steps of {step:g} could be days, hours, minutes or seconds.",
+                time_unit="h" if step <= 1 else "min",
             )
         if step >= 0.25:
             context.warn(f"{column} has no unit and steps of {step:g}; it was read as days.", time_unit="h")
@@ -166,6 +169,8 @@ def _time_of_day(table: Table, column: Column) -> np.ndarray:
         if values.min() == 1 and values.max() == 24 and (values % 1 == 0).all():
             table.context.note(f"{column} counts from 1 to 24, so hour 1 starts at midnight.")
             return (values - 1) * 3600
+        if ((values >= 0) & (values <= 24) & (values % 0.25 == 0)).all():
+            return values * 3600
     with table.locating(column):
         return parse_clocks(column.cells)
 
