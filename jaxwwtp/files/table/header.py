@@ -34,6 +34,7 @@ def find_header(
         return 2 * named > len(filled) or (named > 0 and len(row) >= len(data) and not row[0])
 
     candidates = [index for index, row in enumerate(rows) if spans(row) and not _is_units_row(row)]
+    candidates = candidates or [index for index, row in enumerate(rows) if spans(row)]  # as `hour,EUR/MWh`
     # Details of an export, such as "Date: 2025-01-20", may name the time as well, but hold a value.
     with_time = [
         n for n in candidates if any(map(is_time_name, rows[n])) and "date" not in map(kind_of, rows[n])

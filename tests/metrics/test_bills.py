@@ -1,0 +1,61 @@
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxwwtp as ww
+from jaxwwtp.inputs.prices import Prices
+from jaxwwtp.metrics.bills import evaluate_bills
+from jaxwwtp.plant import Trajectory
+
+# kWh/d of BSM1 in open loop (Alex et al. 2008).
+AERATION, PUMPING, MIXING = 3341.39, 388.17, 240.0
+KWH_PER_DAY_AND_KLA5 = 8 * 1333 / 1800
+DEAR_AFTERNOON = Prices([0, 0.5], [-20, 200])
+
+
+def one_day(**actions):
+    """Bills need only the times and the actions."""
+    return Trajectory(ww.bsm1(), jnp.arange(96) / 96, None, None, actions, jnp.array(True))
+
+
+def test_a_flat_price_bills_the_benchmarks_energy():
+    bills = evaluate_bills(one_day(), Prices([0], [100], end=1))
+    assert bills.aeration_cost == pytest.approx(AERATION / 10, rel=1e-5)
+    assert bills.energy_cost == pytest.approx((AERATION + PUMPING + MIXING) / 10, rel=1e-5)
+
+
+def test_each_minute_is_billed_at_its_own_price():
+    burst = np.full((96, 15), 84.0)
+    burst[40, 5:10] += 144
+    spike = Prices(np.array([0, 605, 610]) / 1440, [0, 1000, 0], end=1)
+    extra = (
+        evaluate_bills(one_day(KLa5=burst), spike).aeration_cost
+        - evaluate_bills(one_day(), spike).aeration_cost
+    )
+    assert extra == pytest.approx(144 * KWH_PER_DAY_AND_KLA5 * 5 / 1440)
+
+
+def test_a_window_and_negative_prices():
+    morning = evaluate_bills(one_day(), DEAR_AFTERNOON, window=(0, 0.5))
+    assert morning.aeration_cost == pytest.approx(-0.02 * AERATION, rel=1e-5)
+
+
+def test_gradients_and_batches():
+    def cost(kla):
+        return evaluate_bills(one_day(KLa5=jnp.full((96, 15), kla)), DEAR_AFTERNOON).energy_cost
+
+    assert jax.grad(cost)(100.0) == pytest.approx(0.09 * KWH_PER_DAY_AND_KLA5)
+    batch = jax.vmap(lambda kla: one_day(KLa5=jnp.full((96, 15), kla)))(jnp.array([50.0, 100.0]))
+    np.testing.assert_allclose(evaluate_bills(batch, DEAR_AFTERNOON).energy_cost, [cost(50.0), cost(100.0)])
+
+
+def test_no_bill_for_a_failed_run_or_beyond_the_prices():
+    failed = dataclasses.replace(one_day(), ok=jnp.array(False))
+    assert np.isnan(evaluate_bills(failed, DEAR_AFTERNOON).energy_cost)
+    short = Prices([0], [100], end=0.9)
+    with pytest.raises(ww.InputError, match=r"prices end at day 0\.9"):
+        evaluate_bills(one_day(), short)
+    assert np.isnan(jax.jit(lambda prices: evaluate_bills(one_day(), prices))(short).energy_cost)
