@@ -8,6 +8,9 @@ from jaxtyping import Array, Float
 from jaxwwtp.arrays import as_float, clip
 from jaxwwtp.errors import InputError
 
+# Keeps a ratio of fluxes finite in clear water, g/(m²·d).
+_TRACE_FLUX = 1e-3
+
 
 class Settler(eqx.Module):
     """Geometry in m and m², velocities in m/d, exponents in m³/g, `X_t` in g/m³."""
@@ -51,15 +54,24 @@ class Settler(eqx.Module):
         """Change by gravity, g/(m³·d)."""
         flux = self._velocity(solids, feed_solids)[0] * solids
         upper, lower = flux[:-1], flux[1:]
-        unhindered = (self._side_of_feed()[:-1] < 0) & (solids[1:] <= self.X_t)
         # Ties, as at steady state, go upwind: that is the one-sided derivative that is stable.
-        passed = jnp.where(unhindered | (upper <= lower), upper, lower) * (self.layers / self.depth)
+        passed = jnp.where(self._unhindered(solids) | (upper <= lower), upper, lower) * (
+            self.layers / self.depth
+        )
         return jnp.pad(passed, (1, 0)) - jnp.pad(passed, (0, 1))
 
     def settling_rate(self, solids: Float[Array, " layer"], feed_solids: Array) -> Float[Array, " layer"]:
         """How fast a change in a layer's solids settles out of it, 1/d; negative in a thick blanket."""
         velocity, slope = self._velocity(solids, feed_solids)
-        return (velocity + solids * slope) * (self.layers / self.depth)
+        flux = velocity * solids
+        # A layer that the next one holds back cannot drain at all. Fading out, rather than switching,
+        # keeps a solver stable where the two fluxes are equal.
+        free = jnp.where(self._unhindered(solids), 1, clip(2 - flux[:-1] / (flux[1:] + _TRACE_FLUX), 0, 1))
+        return jnp.pad(free, (0, 1)) * (velocity + solids * slope) * (self.layers / self.depth)
+
+    def _unhindered(self, solids: Array) -> Array:
+        """Which boundaries pass on all that settles towards them."""
+        return (self._side_of_feed()[:-1] < 0) & (solids[1:] <= self.X_t)
 
     def _velocity(self, solids: Array, feed_solids: Array) -> tuple[Array, Array]:
         """The settling velocity, and its slope in the concentration ahead of the cap."""

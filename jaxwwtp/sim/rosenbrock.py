@@ -30,10 +30,20 @@ class Damping(eqx.Module):
 
     def __call__(self, change: PlantState) -> PlantState:
         damped = jax.tree.map(jnp.multiply, self.weights, change)
-        # Solids held back from the upper layers go to the floor, so that the settler loses none.
-        held_back = (change.settler_solids - damped.settler_solids).sum(keepdims=True)
-        solids = damped.settler_solids + jnp.pad(held_back, (len(damped.settler_solids) - 1, 0))
+        solids = _pass_down(change.settler_solids, self.weights.settler_solids)
         return PlantState(damped.tanks, solids, damped.settler_solubles)
+
+
+def _pass_down(change: Array, weights: Array) -> Array:
+    """Each layer keeps its weight of what reaches it and hands on the rest, so the settler loses no solids.
+
+    That is a bidiagonal solve. Doubling the reach in each round takes four vector operations for ten layers.
+    """
+    handed_on, reach = jnp.pad(1 - weights[:-1], (1, 0)), 1
+    while reach < len(change):
+        change = change + handed_on * jnp.pad(change[:-reach], (reach, 0))
+        handed_on, reach = handed_on * jnp.pad(handed_on[:-reach], (reach, 0)), 2 * reach
+    return change * jnp.append(weights[:-1], 1)
 
 
 def plant_damping(state: PlantState, args: tuple[Plant, Drive], step: Array) -> Damping:
@@ -43,7 +53,7 @@ def plant_damping(state: PlantState, args: tuple[Plant, Drive], step: Array) -> 
 
 
 class Rosenbrock2(diffrax.AbstractSolver):
-    """ROS2 (Verwer et al. 1999) with γ = 1, which is of second order whatever its matrix W.
+    """ROS2 (Verwer et al. 1999) with gamma = 1, which is of second order whatever its matrix W.
 
         k1 = (1 + h·W)⁻¹ f(y)        k2 = (1 + h·W)⁻¹ (f(y + h·k1) - 2·k1)        y' = y + h·(1.5·k1 + 0.5·k2)
 
