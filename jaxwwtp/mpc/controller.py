@@ -57,7 +57,9 @@ class EconomicMPC(Controller):
     def plan(self, memory: PlanRecord, observation: Observation) -> PlanRecord:
         assert observation.state is not None and observation.forecast is not None
         block, current = self._block(memory, observation)
-        shifted = memory.plan[jnp.minimum(block + jnp.arange(self.planner.blocks), self.planner.blocks - 1)]
+        shifted = jnp.concatenate([memory.plan, self.planner.reserve])[
+            block + jnp.arange(self.planner.blocks)
+        ]
         plan, cost = self.planner.solve(
             observation.state, observation.handles, observation.forecast, observation.time, shifted, current
         )

@@ -14,10 +14,11 @@ from jaxwwtp.mpc.space import Plan
 Cost = Callable[[Plan], tuple[Array, Array]]
 """From a plan to its cost, and whether the prediction behind that cost is sound."""
 
-# Short memories, since there are few iterations and the gradient leaps where a limit is crossed.
-ADAM = optax.scale_by_adam(b1=0.7, b2=0.95)
+# The gradient leaps a thousandfold where a limit is crossed. Unless it is normalised, one such leap fills
+# Adam's memory, which is short because the iterations are few.
+ADAM = optax.chain(optax.normalize_by_update_norm(), optax.scale_by_adam(b1=0.6, b2=0.9))
 # As shares of a handle's range.
-_FIRST_STEP, _LAST_STEP = 0.05, 0.005
+_FIRST_STEP, _LAST_STEP = 0.1, 0.01
 
 
 def descend(

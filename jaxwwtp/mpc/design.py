@@ -19,8 +19,7 @@ from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.steady import steady_state
 
-DEFAULT_HANDLES = ("KLa", "Qa", "Qr")
-_PLANNER_STEP_MINUTES = 5
+DEFAULT_HANDLES = ("KLa", "Qa", "Qr", "Qw", "Qcarb1")
 
 
 def economic_mpc(
@@ -32,7 +31,8 @@ def economic_mpc(
     horizon_hours: float = 12,
     period_minutes: int = 90,
     block_minutes: int = 30,
-    iterations: int = 30,
+    step_minutes: float = 3.75,
+    iterations: int = 20,
     fallback: Controller | None = None,
 ) -> EconomicMPC:
     """Receding-horizon control by gradients through `plant`, given the true state and the true future.
@@ -44,6 +44,7 @@ def economic_mpc(
         terms: Your own terms, each a function of a `Prediction`.
         period_minutes: How often it plans.
         block_minutes: How long each planned value holds.
+        step_minutes: Of the planner's model. Longer is faster, but underrates a storm's surge of solids.
         iterations: Gradient steps for each plan.
         fallback: Takes over when planning fails and the last good plan has run out; by default `default_pi`.
     """
@@ -51,7 +52,7 @@ def economic_mpc(
     if iterations < 2 or iterations != int(iterations):
         raise InputError(f"iterations must be a whole number, at least 2; got {iterations}.")
     plant = float_leaves(plant)
-    predictor = Predictor(plant, Integrator(step_minutes=_PLANNER_STEP_MINUTES), int(block_minutes))
+    predictor = Predictor(plant, Integrator(step_minutes=step_minutes), int(block_minutes))
     space, objective = PlanSpace(plant, handles), Objective(weights, terms)
     design = plant.design_inflow
     town = Catchment(design.flow, dict(zip(plant.kinetics.components, design.concentrations, strict=True)))

@@ -18,9 +18,10 @@ Term = Callable[[Prediction], Array]
 
 # The mixers switch at a threshold; spread over this much KLa, in 1/d, the planner can see it coming.
 _MIXER_BLUR = 10.0
-# As shares of each limit: how far under it the penalty begins, and over what range it rounds off.
-_LIMIT_MARGIN = 0.04
-_LIMIT_ROUNDING = 0.005
+# How far under a limit its penalty begins, as a share of it. The planner's long steps err most on solids.
+_MARGIN, _MARGINS = 0.04, {"TSS": 0.08}
+# The range over which the penalty's corner is rounded off, likewise.
+_ROUNDING = 0.005
 
 
 def effluent_quality(prediction: Prediction) -> Array:
@@ -43,7 +44,9 @@ def sludge(prediction: Prediction) -> Array:
     """Sludge that is kept counts like sludge that is wasted, so that putting off its disposal gains nothing."""
     plant = prediction.plant
     kept = solids_inventory(plant, prediction.end) - solids_inventory(plant, prediction.start)
-    wasted = jnp.mean(prediction["underflow.TSS"] * prediction["Qw"]) / 1000
+    # By the trapezoid rule: the planner would learn to waste just when a cruder one undercounts.
+    floor = jnp.append(prediction.start.settler_solids[-1], prediction["underflow.TSS"])
+    wasted = jnp.mean((floor[:-1] + floor[1:]) / 2 * prediction["Qw"]) / 1000
     return plant.costs.sludge_weight * (wasted + kept / prediction.days)
 
 
@@ -54,8 +57,11 @@ def carbon(prediction: Prediction) -> Array:
 def limits(prediction: Prediction) -> Array:
     """The mean excess over each limit, as a share of it. Being linear, this penalty is exact if steep enough."""
     effluent = prediction.stream("effluent")
-    excess = [effluent[name] / limit - (1 - _LIMIT_MARGIN) for name, limit in prediction.plant.limits.items()]
-    return _LIMIT_ROUNDING * jax.nn.softplus(jnp.stack(excess) / _LIMIT_ROUNDING).sum(0).mean()
+    excess = [
+        effluent[name] / limit - (1 - _MARGINS.get(name, _MARGIN))
+        for name, limit in prediction.plant.limits.items()
+    ]
+    return _ROUNDING * jax.nn.softplus(jnp.stack(excess) / _ROUNDING).sum(0).mean()
 
 
 def moves(prediction: Prediction) -> Array:
@@ -78,14 +84,14 @@ TERMS: dict[str, Term] = {
     "moves": moves,
 }
 DEFAULT_WEIGHTS = {
-    "EQI": 1.0,
+    "EQI": 0.7,
     "AE": 1.0,
     "PE": 1.0,
     "ME": 1.0,
     "SP": 1.0,
     "EC": 1.0,
-    "limits": 1e5,
-    "moves": 20.0,
+    "limits": 1e6,
+    "moves": 100.0,
 }
 
 

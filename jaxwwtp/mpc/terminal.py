@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxwwtp.arrays import MINUTES_PER_DAY, select
+from jaxwwtp.arrays import MINUTES_PER_DAY, as_float, non_negative, select
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.mpc.descent import ADAM
 from jaxwwtp.mpc.objective import Objective
@@ -23,7 +23,7 @@ from jaxwwtp.plant.plant import Plant, PlantState
 _DAYS = 400
 _AVERAGED_DAYS = 100
 _FIRST_STEP, _LAST_STEP = 0.02, 0.001
-_SLUDGE_CURVATURE = 10.0
+_SLUDGE_STIFFNESS = 25.0
 
 
 class TerminalValue(eqx.Module):
@@ -35,17 +35,18 @@ class TerminalValue(eqx.Module):
     """The future cost of one more g/m³ of each concentration."""
     typical: Array
     """The cycle's mean handles, scaled like a plan."""
+    sludge_stiffness: Array = eqx.field(default=_SLUDGE_STIFFNESS, converter=as_float)
 
     def __call__(self, plant: Plant, state: PlantState) -> Array:
-        change = jax.tree.map(jnp.subtract, state, self.reference)
-        nitrifiers = _nitrifiers(plant, state) / _nitrifiers(plant, self.reference)
         row = plant.kinetics.components.index(plant.kinetics.nitrifiers)
         worth = jnp.abs(jnp.vdot(self.prices.tanks[row], self.reference.tanks[row]))
-        # With this the nitrifiers' price is inversely proportional to their number, as their growth is slow.
-        scarcity = worth * (nitrifiers - 1 - jnp.log(nitrifiers))
-        inventory = solids_inventory(plant, self.reference)
-        imbalance = _SLUDGE_CURVATURE * worth * (solids_inventory(plant, state) / inventory - 1) ** 2
-        return _dot(self.prices, change) + scarcity + imbalance
+        nitrifiers = _nitrifiers(plant, state) / _nitrifiers(plant, self.reference)
+        sludge = solids_inventory(plant, state) / solids_inventory(plant, self.reference)
+        # The prices hold near the cycle only: what is scarce is dearer, and hoarded sludge fills the settler.
+        curvature = (
+            _scarcity(nitrifiers) + _scarcity(sludge) + self.sludge_stiffness * non_negative(sludge - 1) ** 2
+        )
+        return _dot(self.prices, jax.tree.map(jnp.subtract, state, self.reference)) + worth * curvature
 
 
 @eqx.filter_jit
@@ -77,6 +78,11 @@ def terminal_value(
     first = plan, ADAM.init(plan), start, jax.tree.map(jnp.zeros_like, start)
     _, history = jax.lax.scan(live_a_day, first, jnp.geomspace(_FIRST_STEP, _LAST_STEP, _DAYS))
     return TerminalValue(*jax.tree.map(lambda days: days[-_AVERAGED_DAYS:].mean(0), history))
+
+
+def _scarcity(share: Array) -> Array:
+    """Flat at 1, and with a slope that grows without bound towards 0."""
+    return share - 1 - jnp.log(share)
 
 
 def _dot(prices: PlantState, state: PlantState) -> Array:
