@@ -83,12 +83,10 @@ def check_gaps(stretch: Stretch, whole: Series, options: InfluentOptions) -> Non
             f"({within.sum()} gap(s) over {options.max_gap_hours:g} h in the stretch).{bridge}"
             + _longest_complete(whole, starts, ends)
         )
-    for name, values in series.values.items():
-        if (missing := np.isnan(values) & stretch.inside).any():
-            where = series.line(int(missing.argmax()))
-            context.warn(
-                f"{missing.sum()} missing value(s) of {name} were interpolated, the first at {where}."
-            )
+    missing = {name: np.isnan(values) & stretch.inside for name, values in series.values.items()}
+    if counts := [f"{flags.sum()} of {name}" for name, flags in missing.items() if flags.any()]:
+        where = series.line(int(np.any(list(missing.values()), axis=0).argmax()))
+        context.warn(f"Missing values were interpolated: {', '.join(counts)}. The first is at {where}.")
     steps = np.diff(series.seconds)
     if series.clock.zone and (long := steps > 1.5 * stretch.step).any():
         context.warn(

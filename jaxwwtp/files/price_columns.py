@@ -46,7 +46,8 @@ _AREA_WORDS = {
 _AREA_CODES = {word: code for code, words in _AREA_WORDS.items() for word in words.split()}
 # What marks the exports of Energinet, SMARD and Nord Pool, which all keep Central European time.
 _CENTRAL_EUROPEAN = re.compile(
-    r"^(?:pricearea|hourdk|timedk|datumvon|sys)$|sungen$|resolutions$|^elspotprices"
+    r"^(?:pricearea|hourdk|timedk|datumvon|sys)$|^(?:elspotprices|deutschland|germanylux|danemark)|"
+    r"sungen$|resolutions$"
 )
 
 

@@ -73,7 +73,7 @@ def price_unit(table: Table, column: Column, prices: np.ndarray, options: PriceO
     typical = float(np.nanmean(np.minimum(np.abs(prices), 1e12)))
     is_market_export = any(_PER_MWH_EXPORT.fullmatch(key(other.label)) for other in table.columns)
     if energy is None and not is_market_export:
-        if size != 1 or typical < _KWH_PRICES_BELOW:
+        if size != 1 or 0 < typical < _KWH_PRICES_BELOW:
             raise context.error(
                 f"{column} does not say whether it is per kWh or per MWh, and at about {typical:.3g} "
                 "it could be either.",

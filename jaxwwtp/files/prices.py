@@ -108,8 +108,11 @@ def _interval_ends(series: Series) -> np.ndarray:
     runs = np.cumsum(np.append(True, ~same))
     is_regular = np.bincount(runs)[runs] >= min(3, len(steps))
     if not is_regular.any():
-        context.warn("The times are uneven, so each price was held until the next row.")
-        return np.append(seconds[1:], seconds[-1] + steps[-1])
+        context.warn(
+            "The times are uneven, so each price was held until the next, and the last to the end of its day."
+        )
+        days = (seconds[-1] - seconds[0]) // DAY + 1
+        return np.append(seconds[1:], seconds[0] + days * DAY)
     interval = pd.Series(np.where(is_regular, steps, np.nan)).ffill().bfill().to_numpy()
     # A day on which the clock is set back has 25 hours, and is no gap in daily prices.
     is_gap = steps > interval + np.where(interval >= DAY, 3600, 0) + _SLACK_SECONDS

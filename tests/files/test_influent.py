@@ -63,6 +63,8 @@ def test_layouts_of_one_width_are_told_apart_by_their_values(write, model):
     for table in (model, flow_second, model.assign(T=15), flow_second.assign(half=model["Q"] / 2)):
         means = inspect_file(write(table.to_csv(index=False, header=False))).means
         assert means == pytest.approx(model.drop(columns="time").mean().to_dict())
+    numbered = pd.DataFrame(model.to_numpy()).to_csv(index=False)
+    assert inspect_file(write(numbered)).rows == len(model)
     scrambled = model[["time", *reversed(ASM1_ORDER), "Q"]]
     with pytest.raises(ww.InputError, match="no known layout"):
         load_influent(write(scrambled.to_csv(index=False, header=False)))
@@ -103,7 +105,7 @@ def test_what_cannot_be_right_is_refused(write, model, change, message):
 def test_short_gaps_are_bridged_and_long_ones_need_leave(write):
     reading = load_influent(write(hourly([700, "Bad", "", 1000, 800])))
     np.testing.assert_allclose(reading.influent.flow, 24 * np.array([700, 800, 900, 1000, 800]))
-    assert any("2 missing value(s) of Q" in text and "line 3" in text for text in reading.warnings)
+    assert any("interpolated: 2 of Q" in text and "line 3" in text for text in reading.warnings)
 
     lines = hourly([700, *[""] * 4, *[1200] * 30]).splitlines()
     for kept in (lines, lines[:2] + lines[6:]):

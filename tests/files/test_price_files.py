@@ -102,6 +102,17 @@ def test_prices_without_dates_start_with_the_run(write):
     assert "no dates" in reading.warnings[0]
 
 
+def test_a_tariff_by_time_of_day_lasts_one_day(write):
+    prices = load_prices(write("from,EUR/kWh\n00:00,0.1\n06:00,0.2\n22:00,0.15\n")).prices
+    np.testing.assert_allclose(prices.at(np.array([5, 21, 23]) / 24), [100, 200, 150])
+    assert prices.end == 1
+
+
+def test_an_older_smard_export_is_in_german_time(write):
+    path = write("Datum;Uhrzeit;Dänemark 1[€/MWh]\n01.07.2021;00:00;1,5\n01.07.2021;01:00;2,5\n")
+    assert load_prices(path, area="DK1").start == datetime(2021, 6, 30, 22, tzinfo=UTC)
+
+
 def test_the_samples_match_across_their_clock_change(samples):
     inflow = load_influent(
         samples / "plant_inflow.csv", timezone="Europe/Copenhagen", start="2025-03-31", days=7

@@ -62,6 +62,7 @@ SAME_TABLE = {
     "units row": PLAIN.replace("b\n", "b\nd,mg/L,m³/h\n"),
     "unsorted and repeated": "time,a,b\n0.2,3,21477\n0,1.5,1200\ntime,a,b\n0.1,-2.25,980.5\n0,1.5,1200\n",
     "transposed": FRAME.T.to_csv(header=False),
+    "transposed under a title": "Export\n" + FRAME.T.to_csv(header=False),
     "long form": FRAME.melt("time", var_name="Tag").to_csv(index=False),
     "gzip": gzip.compress(PLAIN.encode()),
     "bzip2": bz2.compress(PLAIN.encode()),

@@ -20,14 +20,14 @@ def as_table(grid: Grid, context: Context) -> Table | None:
     rows, lines, positions = grid.rows, grid.lines, None
     width = max(map(len, rows), default=0)
     check_size(context, cells=width * len(rows))
-    if transposed := _is_transposed(rows):
+    top = next((n for n, row in enumerate(rows) if any(row[1:])), 0)
+    if transposed := _is_transposed(rows[top:]):
         context.note("Time runs along the rows, so the table was transposed.")
-        rows, lines, positions = (
-            [list(row) for row in zip(*rows, strict=True)],
-            list(range(1, width + 1)),
-            lines,
-        )
-        width = len(positions)
+        rows, positions = [list(row) for row in zip(*rows[top:], strict=True)], lines[top:]
+        lines, width = list(range(1, len(rows) + 1)), len(positions)
+    elif rows and _is_numbering(rows[0]):
+        context.note("The first row only numbers the columns.")
+        rows, lines = rows[1:], lines[1:]
     check_size(context, rows=len(rows), columns=width)
 
     kinds = column_kinds(rows, width)
@@ -63,6 +63,12 @@ def _cells_and_unit(cells: list[str], in_header: str) -> tuple[list[str], str]:
         return numbers, f"{in_header} {in_cells}".strip()
     # Cells that contradict their header stay as they are, to be refused.
     return (numbers if key(in_cells) in key(in_header) else cells), in_header
+
+
+def _is_numbering(row: list[str]) -> bool:
+    """As pandas writes above columns that have no names."""
+    numbers = [str(number) for number in range(len(row))]
+    return (row == numbers and len(row) > 4) or row == ["", *numbers[:-1]]
 
 
 def _is_transposed(rows: list[list[str]]) -> bool:

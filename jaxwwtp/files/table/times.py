@@ -202,7 +202,9 @@ def _localised(
         context.note(f"Times in {columns[0]} are in {zone}.")
     seconds, in_repeated_hour = zones.to_utc(clock, zone)
     if in_repeated_hour and not marked.any():
-        context.note("In the hour that the clock repeats, the earlier row was taken as summer time.")
+        is_ordered = abs(np.sign(np.diff(clock)).mean()) > 0.8 if len(clock) > 1 else True
+        report = context.note if is_ordered else context.warn
+        report("In the hour that the clock repeats, the order of the rows decided which is summer time.")
     local = usual_zone if zone is UTC else None
     return np.where(marked, clock - offsets, seconds), Clock(chosen or local or zone)
 
