@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from jaxwwtp.metrics import evaluate
     from jaxwwtp.mpc import economic_mpc
     from jaxwwtp.plant import Plant, bsm1
+    from jaxwwtp.report import save_run
     from jaxwwtp.runtime import configure
     from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
-    from jaxwwtp.study import Scenario, run
+    from jaxwwtp.study import Scenario, load_scenario, run
 
 __all__ = [
     "Controller",
@@ -33,9 +34,11 @@ __all__ = [
     "default_pi",
     "economic_mpc",
     "evaluate",
+    "load_scenario",
     "read_influent",
     "reference_solver",
     "run",
+    "save_run",
     "simulate",
     "steady_state",
     "synthetic_influent",
@@ -49,9 +52,10 @@ _HOMES = {
     "metrics": ["evaluate"],
     "mpc": ["economic_mpc"],
     "plant": ["Plant", "bsm1"],
+    "report": ["save_run"],
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],
-    "study": ["Scenario", "run"],
+    "study": ["Scenario", "load_scenario", "run"],
 }
 
 

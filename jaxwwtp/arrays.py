@@ -39,6 +39,12 @@ def float_leaves(tree: Tree, *, integers: bool = True) -> Tree:
     return jax.tree.map(convert, tree)
 
 
+def named_leaves(tree: Any) -> dict[str, Any]:
+    """By dotted path, such as `kinetics.mu_A`, in the order of `jax.tree.leaves`."""
+    named = jax.tree.leaves_with_path(tree)
+    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in named}
+
+
 def is_concrete(tree: Any) -> bool:
     """Whether the values can be looked at, which they cannot under `jit` or `vmap`."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

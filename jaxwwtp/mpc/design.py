@@ -17,7 +17,7 @@ from jaxwwtp.mpc.space import PlanSpace
 from jaxwwtp.mpc.terminal import terminal_value
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
-from jaxwwtp.sim.steady import steady_state
+from jaxwwtp.sim.steady import equilibrium
 
 DEFAULT_HANDLES = ("KLa", "Qa", "Qr", "Qw", "Qcarb1")
 
@@ -57,9 +57,10 @@ def economic_mpc(
     design = plant.design_inflow
     town = Catchment(design.flow, dict(zip(plant.kinetics.components, design.concentrations, strict=True)))
     workday = synthetic_influent("dry", catchment=town, days=1)
-    terminal = terminal_value(predictor, space, objective, workday, steady_state(plant))
+    pi = default_pi(plant)
+    terminal = terminal_value(predictor, space, objective, workday, equilibrium(plant, pi).state)
     planner = Planner(predictor, space, objective, terminal, as_float(iterations), blocks)
-    return EconomicMPC(planner, default_pi(plant) if fallback is None else fallback, int(period_minutes))
+    return EconomicMPC(planner, pi if fallback is None else fallback, int(period_minutes))
 
 
 def _block_count(horizon_hours: float, period_minutes: int, block_minutes: int) -> int:

@@ -36,6 +36,7 @@ class ASM1(Kinetics):
     oxygen: ClassVar = "S_O"
     carbon_source: ClassVar = "S_S"
     nitrifiers: ClassVar = "X_BA"
+    positive: ClassVar = ("Y_H", "Y_A", "K_S", "K_OH", "K_NO", "K_NH", "K_OA")
 
     Y_H: Array = _parameter(0.67)
     Y_A: Array = _parameter(0.24)

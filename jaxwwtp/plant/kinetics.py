@@ -22,6 +22,8 @@ class Kinetics(eqx.Module):
     oxygen: ClassVar[str]
     carbon_source: ClassVar[str]
     nitrifiers: ClassVar[str]
+    positive: ClassVar[tuple[str, ...]] = ()
+    """The parameters that may not be zero."""
 
     @abc.abstractmethod
     def rates(self, c: Concentrations) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import as_float
+from jaxwwtp.arrays import as_float, named_leaves
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.plant.handles import Handle, handle_groups
 from jaxwwtp.plant.kinetics import Kinetics
@@ -98,8 +98,7 @@ class Plant(eqx.Module):
 
     def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
         """This plant with other numbers, as in `plant.with_parameters({"kinetics.mu_A": 0.45})`."""
-        named, structure = jax.tree.flatten_with_path(self)
-        leaves = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in named}
+        leaves = named_leaves(self)
         for name, value in values.items():
             if name not in leaves:
                 raise unknown_name("plant parameter", name, _relatives(name, leaves))
@@ -107,7 +106,7 @@ class Plant(eqx.Module):
             if new.shape != old.shape:
                 raise InputError(f"Plant parameter '{name}' needs shape {old.shape}; got {new.shape}.")
             leaves[name] = new
-        return jax.tree.unflatten(structure, list(leaves.values()))
+        return jax.tree.unflatten(jax.tree.structure(self), list(leaves.values()))
 
     def with_ideal_actuators(self) -> Self:
         """This plant with every command acting at once."""

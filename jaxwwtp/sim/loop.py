@@ -25,6 +25,9 @@ from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, s
 Carry = tuple[PlantState, dict[str, Array], Running]
 """The plant, what its moved handles last delivered, and the controller's side."""
 
+# Noise is interpolated between minutes. At this point of a minute its variance is that of the whole minute.
+_GAUSS_POINT = (3 - 3**0.5) / 6
+
 
 def inflow_at(plant: Plant, influent: Influent, minute: Array) -> Inflow:
     return Inflow(*influent.at(as_float(minute) / MINUTES_PER_DAY, plant.kinetics.components))
@@ -158,12 +161,12 @@ class ClosedLoop(eqx.Module):
         return Running(memory, sensors, resting_actuators(plant, commands, start.handles)), list(commands)
 
     def _noise(self, seed: Array, first_minute: Array, samples: int) -> dict[str, Array]:
-        """For the reading that ends each step, the noise in the middle of the step that it then steers."""
-        steps = self.integrator.steps_per_sample
-        minutes = (np.arange(samples * steps).reshape(samples, steps) + 1.5) * self.integrator.step_minutes
-        whole, weight = (minutes // 1).astype(int), as_float(minutes % 1)
+        """For the reading that ends each step, the noise during the step that it then steers."""
+        steps = np.arange(1, samples * self.integrator.steps_per_sample + 1).reshape(samples, -1)
         noise = {}
         for name, sensor in self.controller.sensors.items():
+            minutes = (steps + (0 if sensor.sample_minutes else _GAUSS_POINT)) * self.integrator.step_minutes
+            whole, weight = (minutes // 1).astype(int), as_float(minutes % 1)
             draws = sensor.unit_noise(seed, name, first_minute, int(whole.max()) + 2)
             noise[name] = draws[whole] + weight * (draws[whole + 1] - draws[whole])
         return noise

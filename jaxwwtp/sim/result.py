@@ -7,6 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLES_PER_DAY
@@ -81,7 +82,12 @@ def join(parts: Sequence[Result]) -> Result:
     """One result from consecutive runs, each started from the `end` of the one before."""
     verdict = next((part for part in parts if not part.ok), parts[-1])
     series = {
-        name: jax.tree.map(lambda *pieces: jnp.concatenate(pieces), *(getattr(part, name) for part in parts))
+        name: jax.tree.map(_concatenate, *(getattr(part, name) for part in parts))
         for name in ["time", "states", "inflows", "actions", "commands", "measurements"]
     }
     return dataclasses.replace(verdict, end=parts[-1].end, **series)
+
+
+def _concatenate(*pieces: Array) -> Array:
+    # JAX's own would be compiled anew for each shape and number of pieces.
+    return jax.device_put(np.concatenate(pieces))

@@ -47,7 +47,7 @@ def simulate(
     period = controller.plan_every_minutes
     if period is not None and (period <= 0 or period % SAMPLE_MINUTES):
         raise InputError(f"A controller must plan at a multiple of 15 minutes; got {period}.")
-    samples, integrator = _sample_count(days, influent), as_integrator(solver)
+    samples, integrator = sample_count(days, influent), as_integrator(solver)
 
     plant, influent = float_leaves((plant, influent))
     state = steady_state(plant, throw=throw) if state is None else state
@@ -82,7 +82,7 @@ def _as_seed(seed: ArrayLike) -> Array:
     return jnp.asarray(seed, dtype=jnp.uint32)
 
 
-def _sample_count(days: float | None, influent: Influent) -> int:
+def sample_count(days: float | None, influent: Influent) -> int:
     if not is_concrete(influent.duration if days is None else days):
         raise InputError("Under jit, vmap or grad the length of a run must be a Python number: pass days=14.")
     if days is None:

@@ -2,13 +2,14 @@
 
 import enum
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
+from jaxwwtp.arrays import named_leaves
 from jaxwwtp.errors import InputError, SimulationError
 from jaxwwtp.plant.balances import effluent_flow
 from jaxwwtp.plant.handles import Handles
@@ -35,20 +36,28 @@ class Status(enum.IntEnum):
     OUT_OF_BOUNDS = 7
 
 
-def _named_checks(plant: Plant) -> dict[str, Array]:
-    """For each of the plant's numbers, whether it is one that a plant can have."""
-    named = jax.tree.flatten_with_path(plant)[0]
-    checks = {
-        jax.tree_util.keystr(path, simple=True, separator="."): jnp.all(jnp.greater_equal(leaf, 0))
-        for path, leaf in named
-    }
-    checks["volumes"] = jnp.all(plant.volumes > 0)
-    checks["settler.area"], checks["settler.depth"] = plant.settler.area > 0, plant.settler.depth > 0
+def _named_checks(plant: Plant, xp: Any = jnp) -> dict[str, Array]:
+    """For each of the plant's numbers, whether it is one that a plant can have. `xp` is NumPy or JAX's."""
+    leaves = named_leaves(plant)
+    checks = {name: xp.all((leaf >= 0) & (leaf < xp.inf)) for name, leaf in leaves.items()}
+    divisors = ["volumes", "settler.area", "settler.depth", "costs.oxygen_per_kwh"]
+    for name in [*divisors, *(f"kinetics.{name}" for name in plant.kinetics.positive)]:
+        checks[name] &= xp.all(leaves[name] > 0)
+    for name, handle in plant.handles.items():
+        checks[f"handles.{name}.value"] &= (handle.low <= handle.value) & (handle.value <= handle.high)
     return checks
 
 
 def plant_is_valid(plant: Plant) -> Bool[Array, ""]:
     return jnp.all(jnp.stack(list(_named_checks(plant).values())))
+
+
+def check_plant(plant: Plant) -> None:
+    if names := [name for name, valid in _named_checks(jax.device_get(plant), np).items() if not valid]:
+        raise InputError(
+            f"The plant has an impossible value in {', '.join(names)}. Sizes, yields and half-saturations must be positive, "
+            "the rest finite and at least 0, and a handle's value within its range."
+        )
 
 
 def within_bounds(state: PlantState, slack: float = NEGATIVE_SLACK) -> Bool[Array, "*sample"]:
@@ -88,10 +97,7 @@ def raise_failure(status: Status, day: float, plant: Plant, state: PlantState) -
     """Explain a status. `state` is the first one after the failure."""
     when = f"at day {day:.3f}"
     if status == Status.INVALID_PLANT:
-        names = ", ".join(name for name, valid in _named_checks(plant).items() if not valid)
-        raise InputError(
-            f"The plant has an impossible value in {names}. Sizes must be positive, the rest at least 0."
-        )
+        check_plant(plant)
     if status == Status.INVALID_INFLUENT:
         raise InputError(f"The influent has a negative or missing value {when}. Correct or fill it.")
     finer = "check the parameters, or pass solver=reference_solver()"

@@ -1,0 +1,3 @@
+from jaxwwtp.cli.app import main
+
+main()

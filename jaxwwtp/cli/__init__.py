@@ -1,0 +1,1 @@
+"""The `jaxwwtp` command: argument parsing and printing. JAX is imported only once a command needs it."""

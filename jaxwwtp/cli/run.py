@@ -1,0 +1,90 @@
+"""The `run` command."""
+
+import datetime
+import itertools
+import json as json_text
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxwwtp.errors import SimulationError
+from jaxwwtp.runtime import configure
+
+if TYPE_CHECKING:
+    from jaxwwtp.study import Scenario
+
+
+def _option(text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+def run(
+    scenario: Annotated[
+        Path | None, typer.Argument(help="A scenario file, in TOML. Flags override it.")
+    ] = None,
+    controller: Annotated[str | None, _option("mpc (the default), pi, open-loop or replay.", "NAME")] = None,
+    plant: Annotated[str | None, _option("bsm1.", "NAME")] = None,
+    influent: Annotated[
+        str | None,
+        _option(
+            "Synthetic: dry (the default), rain, storm, constant. Official: bsm1-dry and so on.", "NAME|FILE"
+        ),
+    ] = None,
+    prices: Annotated[str | None, _option("Electricity prices, or 'synthetic'.", "FILE")] = None,
+    area: Annotated[str | None, _option("Which area's prices, such as DK1.", "NAME")] = None,
+    days: Annotated[
+        float | None, _option("By default the whole influent; a shorter one repeats.", "N")
+    ] = None,
+    seed: Annotated[int | None, _option("Of the sensor noise.", "N")] = None,
+    changes: Annotated[
+        list[str] | None, _option("Any scenario key; repeatable.", "KEY=VALUE", "--set")
+    ] = None,
+    out: Annotated[Path | None, _option("The run's folder; by default a new one in runs/.", "DIR")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a run that is already there.")
+    ] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
+) -> None:
+    """Control the plant, compare it with the default PI loops, and write a report."""
+    configure()
+    from jaxwwtp import study
+    from jaxwwtp.cli.display import progress_bars, show_summary
+    from jaxwwtp.files.atomic import check_destination
+    from jaxwwtp.report.folder import RUN_FILES, save_run
+    from jaxwwtp.study.scenario_file import parse_change
+    from jaxwwtp.study.summary import FORMAT
+
+    flags = {"controller": controller, "plant": plant, "influent": influent, "prices": prices}
+    flags_given = {**flags, "prices.area": area, "days": days, "seed": seed}
+    keys = {key: value for key, value in flags_given.items() if value is not None}
+    chosen = study.load_scenario(scenario, {**keys, **dict(map(parse_change, changes or []))})
+    check_destination(out or _new_folder(chosen), RUN_FILES, overwrite=overwrite)
+
+    with progress_bars() as progress:
+        try:
+            finished = study.run(chosen, progress=progress)
+        except SimulationError as error:
+            if json:
+                typer.echo(json_text.dumps({"format": FORMAT, "status": "failed", "error": str(error)}))
+            raise
+        progress("Writing the report", 0)
+        folder = out or _new_folder(chosen)
+        save_run(finished, folder, overwrite=overwrite)
+        progress("Writing the report", 1)
+
+    for warning in finished.summary["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)
+    if json:
+        typer.echo(json_text.dumps(finished.summary, indent=2))
+    else:
+        show_summary(finished.summary)
+    typer.echo(f"Report: {folder / 'report.html'}", err=json)
+
+
+def _new_folder(scenario: "Scenario") -> Path:
+    influent = re.sub(r"[^\w-]+", "_", Path(scenario.influent.source).stem)[:40]
+    name = f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{scenario.controller.name}-{influent}"
+    candidates = (Path("runs", name + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
+    return next(folder for folder in candidates if not folder.exists())

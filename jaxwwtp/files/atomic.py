@@ -1,0 +1,57 @@
+"""Writing a folder of results so that a crash never leaves one that looks whole and is not."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from jaxwwtp.errors import InputError
+
+
+def check_destination(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse before the work, rather than lose it afterwards. This creates nothing."""
+    try:
+        nearest = next(path for path in [folder, *folder.absolute().parents] if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"Cannot write to {folder}: {nearest} is not a folder. Choose another.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        taken = [name for name in names if (folder / name).exists()]
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise _unwritable(folder, error) from None
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder} already has {', '.join(taken)}. Choose another folder, or replace them with "
+            "--overwrite (overwrite=True in Python)."
+        )
+
+
+def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> None:
+    """The last file is the seal: it is present only beside whole files of the same set. Others are left alone."""
+    check_destination(folder, texts, overwrite=overwrite)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        try:
+            for name, text in texts.items():
+                with (staging / name).open("w", encoding="utf-8", newline="\n") as file:
+                    file.write(text)
+                    file.flush()
+                    os.fsync(file.fileno())
+            # Another run may have finished here meanwhile.
+            check_destination(folder, texts, overwrite=overwrite)
+            (folder / list(texts)[-1]).unlink(missing_ok=True)
+            for name in texts:
+                (staging / name).replace(folder / name)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: Exception) -> InputError:
+    return InputError(
+        f"Cannot write to {folder}: {getattr(error, 'strerror', error)}. Choose another folder."
+    )

@@ -1,0 +1,63 @@
+"""The official BSM1 influent. It carries no licence, so it is fetched rather than shipped."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.runtime import cache_folder
+
+PREFIX = "bsm1-"
+SOURCE = (
+    "https://raw.githubusercontent.com/GeriiGarcia/BSM1_ANN_SLRT/556f756b70623c0cbc1fc01ad1abb339e55eed54/"
+)
+SHA256 = {
+    "dryinfluent.mat": "1c39ddd21f71dc0b9665ba2f31975656fbb78bdc5c735ee540394fc65a5d4b51",
+    "raininfluent.mat": "3f7793d555d2154ed0b095129d7a33d2077d18d1f19bf351b24f871566c7d2d9",
+    "storminfluent.mat": "68c879e29e9daa6bb2444d463485a725dfe7b733b992ee75d4edccbda2b7f227",
+}
+NAMES = tuple(PREFIX + file.removesuffix("influent.mat") for file in SHA256)
+_TIMEOUT_SECONDS = 30
+
+
+def fetched_folder() -> Path:
+    return cache_folder() / "data"
+
+
+def find_official(name: str) -> Path:
+    """The file behind `bsm1-dry`, `bsm1-rain` or `bsm1-storm`: in `JAXWWTP_DATA`, else in the cache."""
+    weather = name.removeprefix(PREFIX)
+    files = [f"{weather}.txt", f"{weather}influent.mat"]
+    named = os.environ.get("JAXWWTP_DATA")
+    folders = [Path(named).expanduser(), fetched_folder()] if named else [fetched_folder()]
+    for path in (folder / file for folder in folders for file in files):
+        if path.is_file():
+            return path
+    raise InputError(
+        f"The official influent {name} is not in {' or '.join(map(str, folders))}. Run `jaxwwtp data fetch`, "
+        f"or set JAXWWTP_DATA to a folder that has {' or '.join(files)}. "
+        f"The synthetic influent '{weather}' needs no file."
+    )
+
+
+def fetch_official(folder: Path, source: str, checksums: Mapping[str, str]) -> Iterator[Path]:
+    """Download each file that is missing or damaged, and yield its path once its SHA-256 is right."""
+    import pooch
+
+    pooch.get_logger().setLevel("ERROR")
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    for file, checksum in checksums.items():
+        url = f"{source.rstrip('/')}/{file}"
+        try:
+            path = pooch.retrieve(url, f"sha256:{checksum}", fname=file, path=folder, downloader=downloader)
+        except OSError as error:
+            raise ConnectionError(
+                f"Could not fetch {url} into {folder}: {error}\nCheck the connection and the folder, "
+                "or download the file yourself and set JAXWWTP_DATA to its folder."
+            ) from None
+        except ValueError:
+            raise ConnectionError(
+                f"{url} is not the official file: its SHA-256 differs, so it was not kept. "
+                "Check for a proxy or a login page, or fetch from another copy with --url."
+            ) from None
+        yield Path(path)

@@ -1,0 +1,78 @@
+"""A summary in words and rows, the same on the terminal and in the report."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+_CONTROLLERS = {"mpc": "Economic MPC", "pi": "PI", "open-loop": "Open loop", "replay": "Replayed actions"}
+_KINDS = {"synthetic": "synthetic", "official": "official", "constant": "built-in", "file": "file"}
+_INDICES = {
+    "EQI": ("Effluent quality, EQI", "kg/d"),
+    "AE": ("Aeration energy, AE", "kWh/d"),
+    "PE": ("Pumping energy, PE", "kWh/d"),
+    "ME": ("Mixing energy, ME", "kWh/d"),
+    "SP": ("Sludge, SP", "kg/d"),
+    "EC": ("Carbon, EC", "kg COD/d"),
+    "OCI": ("Overall cost, OCI", ""),
+    "aeration_cost": ("Aeration bill", "{currency}/d"),
+    "energy_cost": ("Electricity bill", "{currency}/d"),
+}
+BASELINE = "Default PI"
+
+
+class Row(NamedTuple):
+    label: str
+    unit: str
+    value: str
+    baseline: str
+    change: str
+
+
+def controller_label(summary: Mapping[str, Any]) -> str:
+    return _CONTROLLERS[summary["controller"]]
+
+
+def title(summary: Mapping[str, Any]) -> str:
+    influent = summary["influent"]
+    return f"{controller_label(summary)} on {influent['name']} ({_KINDS[influent['kind']]} influent)"
+
+
+def caveats(summary: Mapping[str, Any]) -> list[str]:
+    """What the figures must be read with."""
+    start, end = summary["window"]
+    lines = [f"Days {start:g} to {end:g} of {summary['days']:g} are scored. Lower is better in every row."]
+    information = summary["information"]
+    given = ["the true state"] * (information["state"] == "true")
+    given += ["a perfect forecast of the influent"] * (information["forecast"] == "perfect")
+    if given:
+        lines.append(f"The controller was given {' and '.join(given)}, which no real plant has.")
+    if planning := summary.get("planning"):
+        lines.append(f"It made {planning['plans']} plans, of which {planning['failed_plans']} failed.")
+    return lines
+
+
+def index_rows(summary: Mapping[str, Any]) -> list[Row]:
+    currency, rows = summary.get("prices", {}).get("currency"), []
+    for name, (label, unit) in _INDICES.items():
+        if name in summary["indices"]:
+            value, baseline = summary["indices"][name], summary["baseline"]["indices"][name]
+            change = f"{100 * (value - baseline) / abs(baseline):+.1f} %" if baseline else ""
+            rows.append(Row(label, unit.format(currency=currency), f"{value:.0f}", f"{baseline:.0f}", change))
+    return rows
+
+
+def limit_rows(summary: Mapping[str, Any]) -> list[Row]:
+    def percent(scores: Mapping[str, Any], name: str) -> str:
+        over = scores["violations"][name]["percent"]
+        # Any time over a limit must show, however long the run.
+        return "0" if not over else f"{max(over, 0.1):.1f}"
+
+    return [
+        Row(
+            f"{name} over {limit:g} g/m³",
+            "% of time",
+            percent(summary, name),
+            percent(summary["baseline"], name),
+            "",
+        )
+        for name, limit in summary["limits"].items()
+    ]

@@ -1,0 +1,99 @@
+"""The report's figures. They use no pyplot, so they need no display and leave the user's settings alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxwwtp.arrays import SAMPLE_MINUTES
+from jaxwwtp.report.digest import BASELINE, controller_label
+from jaxwwtp.report.tables import Columns
+
+_CHOSEN, _BASELINE, _LIMIT, _UNSCORED = "#0b6aa2", "#d98c2b", "#b3202c", "#f1f1f1"
+_COST_COLOURS = ["#0b6aa2", "#56b4e9", "#009e73", "#8c7a5b", "#cc79a7"]
+_WIDTH_INCHES = 10
+
+
+def effluent_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Columns) -> Figure:
+    figure, axes = _panels(summary, len(summary["limits"]) + 1, 1.35)
+    for panel, (name, limit) in zip(axes[1:], summary["limits"].items(), strict=True):
+        _compare(panel, summary, chosen, baseline, f"effluent.{name}")
+        panel.axhline(limit, color=_LIMIT, linestyle="--", linewidth=1, label="Limit")
+        panel.set_ylabel(f"{name}\ng/m³")
+        panel.set_ylim(0, 1.08 * panel.get_ylim()[1])
+    axes[0].plot(chosen["time"], chosen["influent.Q"], color="#555555", linewidth=0.9)
+    axes[0].set(ylabel="Inflow\nm³/d", ylim=(0, 1.08 * chosen["influent.Q"].max()))
+    figure.legend(*axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def handles_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Columns) -> Figure:
+    """Means over 15 minutes. Carbon and shares are left out where nothing moves them."""
+    chosen, baseline = (
+        {name: minutes.reshape(-1, SAMPLE_MINUTES).mean(-1) for name, minutes in table.items()}
+        for table in (chosen, baseline)
+    )
+    names = [
+        name
+        for name, series in chosen.items()
+        if name != "time" and (series.any() or not (name.startswith("Qcarb") or "_share" in name))
+    ]
+    figure, axes = _panels(summary, len(names), 1.0)
+    for panel, name in zip(axes, names, strict=True):
+        _compare(panel, summary, chosen, baseline, name)
+        panel.set_ylabel(name + ("\n1/d" if name.startswith("KLa") else "" if "_share" in name else "\nm³/d"))
+        highest = max(table[name].max() for table in (chosen, baseline) if name in table) or 1
+        panel.set_ylim(-0.04 * highest, 1.1 * highest)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def cost_figure(summary: Mapping[str, Any], sludge_weight: float, carbon_weight: float) -> Figure:
+    parts = {
+        "Aeration": ("AE", 1.0),
+        "Pumping": ("PE", 1.0),
+        "Mixing": ("ME", 1.0),
+        f"Sludge \N{MULTIPLICATION SIGN} {sludge_weight:g}": ("SP", sludge_weight),
+        f"Carbon \N{MULTIPLICATION SIGN} {carbon_weight:g}": ("EC", carbon_weight),
+    }
+    runs = {BASELINE: summary["baseline"]["indices"], controller_label(summary): summary["indices"]}
+    figure = Figure(figsize=(_WIDTH_INCHES, 2.1), layout="constrained")
+    panel, reached = figure.subplots(), np.zeros(len(runs))
+    for (label, (index, weight)), colour in zip(parts.items(), _COST_COLOURS, strict=True):
+        costs = np.array([weight * indices[index] for indices in runs.values()])
+        # A short run can end with less sludge than it began with, which counts as a negative cost.
+        bars = panel.barh(list(runs), costs, left=np.where(costs < 0, 0, reached), color=colour, label=label)
+        wide = np.abs(costs) > 0.06 * abs(runs[BASELINE]["OCI"])
+        panel.bar_label(
+            bars, np.where(wide, [f"{c:.0f}" for c in costs], ""), label_type="center", color="white"
+        )
+        reached += costs.clip(min=0)
+    for row, indices in enumerate(runs.values()):
+        panel.annotate(f" {indices['OCI']:.0f}", (reached[row], row), va="center", weight="bold")
+    panel.set_xlabel("Overall cost index")
+    panel.set_xlim(right=1.08 * reached.max())
+    panel.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=len(parts), frameon=False)
+    return figure
+
+
+def _panels(summary: Mapping[str, Any], count: int, inches_each: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(_WIDTH_INCHES, 0.8 + count * inches_each), layout="constrained")
+    axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    start, end = summary["window"]
+    unscored = [span for span in [(0, start), (end, summary["days"])] if span[0] < span[1]]
+    for panel in axes:
+        for number, span in enumerate(unscored):
+            panel.axvspan(*span, color=_UNSCORED, zorder=0, label=None if number else "Not scored")
+        panel.spines[["top", "right"]].set_visible(False)
+    axes[-1].set(xlabel="Day", xlim=(0, summary["days"]))
+    figure.align_ylabels()
+    return figure, axes
+
+
+def _compare(panel: Axes, summary: Mapping[str, Any], chosen: Columns, baseline: Columns, name: str) -> None:
+    if name in baseline:
+        panel.plot(baseline["time"], baseline[name], color=_BASELINE, linewidth=0.9, label=BASELINE)
+    panel.plot(chosen["time"], chosen[name], color=_CHOSEN, linewidth=1.1, label=controller_label(summary))

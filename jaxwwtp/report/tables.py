@@ -1,0 +1,61 @@
+"""A result as columns by name."""
+
+import io
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, SAMPLES_PER_DAY
+from jaxwwtp.plant.handles import per_tank
+from jaxwwtp.sim.result import Result
+
+Columns = dict[str, np.ndarray]
+
+
+def trajectory_table(result: Result) -> Columns:
+    """Every 15 minutes: each variable of the influent, tanks, effluent and underflow, and each layer's solids."""
+    names, values = _signals(result)
+    time = np.arange(len(result.time)) / SAMPLES_PER_DAY + float(result.time[0])
+    return {"time": time, **dict(zip(names, jax.device_get(values), strict=True))}
+
+
+def actions_table(result: Result) -> Columns:
+    """Every minute, the mean of what the plant received. Shares appear only where a flow is split."""
+    minutes = len(result.time) * SAMPLE_MINUTES
+    columns = {"time": np.arange(minutes) / MINUTES_PER_DAY + float(result.time[0])}
+    held = {name: float(value) for name, value in result.plant.open_loop.items()}
+    split = {
+        name.partition("_share")[0]
+        for name, value in held.items()
+        if "_share" in name and (name in result.actions or (value and not name.endswith("_share1")))
+    }
+    for name, value in held.items():
+        if name in result.actions:
+            # A lag can leave a closed valve a rounding error below zero.
+            columns[name] = np.asarray(result.actions[name]).reshape(minutes, -1).mean(-1).clip(min=0)
+        elif "_share" not in name or name.partition("_share")[0] in split:
+            columns[name] = np.full(minutes, value)
+    return columns
+
+
+def as_csv(columns: Columns) -> str:
+    text = io.StringIO()
+    table = np.column_stack(list(columns.values()))
+    # Spreadsheets take a number below 1e-307 for text, and no such amount means anything here.
+    table = np.where(np.abs(table) < 1e-30, 0, table)
+    np.savetxt(text, table, fmt="%.10g", delimiter=",", header=",".join(columns), comments="")
+    return text.getvalue()
+
+
+@eqx.filter_jit
+def _signals(result: Result) -> tuple[list[str], list[Array]]:
+    plant = result.plant
+    places = ["influent", *per_tank("tank", plant.tank_count), "effluent", "underflow"]
+    signals: dict[str, Array] = {}
+    for place in places:
+        signals.update({f"{place}.{name}": series for name, series in result.stream(place).items()})
+    for row, layer in enumerate(per_tank("layer", plant.settler.layers)):
+        signals[f"{layer}.TSS"] = result.states.settler_solids[:, row]
+    return list(signals), list(signals.values())

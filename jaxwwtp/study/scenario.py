@@ -1,0 +1,113 @@
+"""A scenario: all that decides a run, validated."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.study.settings import (
+    CONTROLLERS,
+    ControllerSettings,
+    InfluentSettings,
+    MPCSettings,
+    Number,
+    ObjectiveSettings,
+    PlantSettings,
+    PriceSettings,
+    Section,
+    SolverSettings,
+)
+
+FORMAT = 1
+LONGEST_RUN_DAYS = 3660
+# A section may be written as the value of this key alone: `controller = "pi"`.
+MAIN_KEYS = {
+    "plant": "name",
+    "influent": "source",
+    "prices": "source",
+    "controller": "name",
+    "solver": "name",
+}
+
+
+class Scenario(Section):
+    """As in `Scenario(controller="pi", influent="rain", days=7)`; a section can also be a dict of its keys."""
+
+    format: Literal[1] = 1
+    days: Annotated[Number, Field(gt=0, le=LONGEST_RUN_DAYS)] | None = None
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
+    window: Literal["auto"] | tuple[Number, Number] = "auto"
+    warm_up: Literal["auto", "pi", "open-loop"] = "auto"
+    plant: PlantSettings = PlantSettings()
+    influent: InfluentSettings = InfluentSettings()
+    prices: PriceSettings | None = None
+    controller: Annotated[ControllerSettings, Field(discriminator="name")] = MPCSettings()
+    objective: ObjectiveSettings = ObjectiveSettings()
+    solver: SolverSettings = SolverSettings()
+
+    def __init__(self, /, **keys: Any) -> None:
+        if isinstance(keys.get("format"), int) and keys["format"] > FORMAT:
+            raise InputError(
+                f"This scenario has format {keys['format']}, from a later jaxwwtp. Upgrade to run it."
+            )
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise _explain(error.errors()) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_sections(cls, keys: Any) -> Any:
+        keys = expanded(keys)
+        if isinstance(keys.get("controller"), Mapping):
+            keys["controller"] = {"name": "mpc", **keys["controller"]}
+        return keys
+
+
+def expanded(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With each section that is given as a bare name or path turned into a table."""
+
+    def is_bare(key: str, value: Any) -> bool:
+        return key in MAIN_KEYS and (isinstance(value, str) or hasattr(value, "__fspath__"))
+
+    return {
+        key: {MAIN_KEYS[key]: str(value)} if is_bare(key, value) else value for key, value in keys.items()
+    }
+
+
+def _explain(faults: list[ErrorDetails]) -> InputError:
+    # A misspelt key also makes the right one missing; the misspelling is the cause.
+    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+    path = [str(part) for part in fault["loc"]]
+    if fault["type"] == "union_tag_invalid":
+        return unknown_name("controller", str(fault["ctx"]["tag"]), CONTROLLERS)
+    owner: type[BaseModel] = Scenario
+    if path[0] == "controller" and len(path) > 1:
+        owner = CONTROLLERS[path.pop(1)]
+    elif len(path) > 1:
+        owner = _section_type(path[0]) or Scenario
+    if fault["type"] == "extra_forbidden":
+        return _unknown_key(path, owner)
+    key = ".".join(path[: 1 if owner is Scenario else 3 if path[1] == "weights" else 2])
+    if fault["type"] == "missing" and owner is not Scenario:
+        return InputError(f"The scenario key {key} is missing. Add it, as with --set {key}=VALUE.")
+    wanted = 'It should be "auto" or two days, as in [7, 14]' if key == "window" else fault["msg"]
+    return InputError(f"The scenario key {key} cannot be {fault['input']!r}. {wanted}.")
+
+
+def _unknown_key(path: list[str], owner: type[BaseModel]) -> InputError:
+    valid = [".".join([*path[:-1], name]) for name in owner.model_fields]
+    if others := [name for name, other in CONTROLLERS.items() if path[-1] in other.model_fields]:
+        return InputError(
+            f"The scenario key {'.'.join(path)} does not apply here: controller.{path[-1]} is a setting of "
+            f"the controller {others[0]}. Choose that controller, or one of: {', '.join(valid)}."
+        )
+    return unknown_name("scenario key", ".".join(path), valid)
+
+
+def _section_type(name: str) -> type[BaseModel] | None:
+    annotation = Scenario.model_fields[name].annotation
+    kinds = [kind for kind in [annotation, *get_args(annotation)] if isinstance(kind, type)]
+    return next((kind for kind in kinds if issubclass(kind, BaseModel)), None)

@@ -1,0 +1,99 @@
+"""Scenarios as TOML files, and changes to them by dotted key."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
+from jaxwwtp.study.sources import is_built_in
+
+_LARGEST_FILE_BYTES = 1_000_000
+_PATH_KEYS = {"influent": "source", "prices": "source", "controller": "actions"}
+
+
+def load_scenario(
+    path: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario in a file, or the default one, with `changes` such as `{"controller.horizon_hours": 6}`.
+
+    Paths in the file are relative to its folder. Changing a whole section, as `{"controller": "pi"}` does,
+    drops the file's other keys in it, unless the name stays the same.
+    """
+    keys = {} if path is None else _anchored(expanded(_read(Path(path))), Path(path).parent)
+    whole_sections_first = sorted((changes or {}).items(), key=lambda change: change[0].count("."))
+    for key, value in whole_sections_first:
+        _change(keys, key, value)
+    return Scenario(**keys)
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """TOML with every default filled in, and with paths that hold from any folder."""
+    keys = _anchored(scenario.model_dump(exclude_none=True), Path.cwd())
+    for section in ["influent", "prices"]:
+        if section in keys and is_built_in(section, keys[section]["source"]):
+            keys[section] = {"source": keys[section]["source"]}
+    return tomli_w.dumps(keys)
+
+
+def parse_change(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`. The value is TOML if it can be read as such, and else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set takes KEY=VALUE, as in --set controller.horizon_hours=6; got {text!r}.")
+    try:
+        (parsed,) = tomllib.loads(f"value = {'0' + value if value.startswith('.') else value}").values()
+    except (ValueError, RecursionError):
+        return key, value
+    return key, parsed
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the scenario {path}: {error.strerror}. Check the path.") from None
+    if len(content) > _LARGEST_FILE_BYTES:
+        raise InputError(f"{path} is over 1 MB, so it is no scenario. For an influent file use --influent.")
+    # Windows editors and PowerShell's redirection write byte-order marks.
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"The scenario {path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"The scenario {path} is not valid TOML: {error}. Text needs quotes, and a Windows path single ones."
+        ) from None
+
+
+def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for section, key in _PATH_KEYS.items():
+        value = keys[section].get(key) if isinstance(keys.get(section), dict) else None
+        if isinstance(value, str) and not is_built_in(section, value):
+            keys[section][key] = str((folder / os.path.expanduser(value)).absolute())  # noqa: PTH111
+    return keys
+
+
+def _change(keys: dict[str, Any], key: str, value: Any) -> None:
+    *sections, name = key.split(".")
+    if key in MAIN_KEYS:
+        value, present = expanded({key: value})[key], keys.get(key)
+        main = MAIN_KEYS[key]
+        if (
+            isinstance(value, dict)
+            and isinstance(present, dict)
+            and present.get(main) in [None, value.get(main)]
+        ):
+            value = {**present, **value}
+    for depth, section in enumerate(sections, 1):
+        keys = keys.setdefault(section, {})
+        if not isinstance(keys, dict):
+            raise InputError(f"Cannot set {key}: {'.'.join(sections[:depth])} is a value, not a section.")
+    keys[name] = value

@@ -1,0 +1,105 @@
+"""From the names and paths in a scenario to influent and prices."""
+
+import dataclasses
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.files import official
+from jaxwwtp.files.influent import InfluentReading, load_influent
+from jaxwwtp.files.prices import load_prices
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.prices import Prices, synthetic_tariff
+from jaxwwtp.inputs.synthetic import WEATHERS, synthetic_influent
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.study.settings import InfluentSettings, PriceSettings
+
+_BUILT_IN = {"influent": (*WEATHERS, *official.NAMES), "prices": ("synthetic",)}
+
+
+@dataclasses.dataclass(frozen=True)
+class ChosenInfluent:
+    influent: Influent
+    name: str
+    kind: Literal["synthetic", "constant", "official", "file"]
+    start: datetime | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class ChosenPrices:
+    prices: Prices
+    name: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def is_built_in(section: str, source: str) -> bool:
+    return source in _BUILT_IN.get(section, ())
+
+
+def choose_influent(settings: InfluentSettings, plant: Plant, days: float | None) -> ChosenInfluent:
+    source, options = settings.source, _file_options("influent", settings)
+    if source in WEATHERS:
+        return ChosenInfluent(
+            synthetic_influent(source), source, "constant" if source == "constant" else "synthetic"
+        )
+    if source in official.NAMES:
+        reading = load_influent(official.find_official(source))
+        return ChosenInfluent(reading.influent, source, "official", None, reading.warnings, reading.warnings)
+    reading = _stretch_or_whole(source, plant, options, days)
+    return ChosenInfluent(
+        reading.influent, Path(source).name, "file", reading.start, reading.notes, reading.warnings
+    )
+
+
+def warm_up_influent(chosen: ChosenInfluent) -> Influent:
+    """Dry weather of the same origin."""
+    if chosen.kind == "official":
+        return load_influent(official.find_official("bsm1-dry")).influent
+    return synthetic_influent("dry")
+
+
+def choose_prices(settings: PriceSettings, start: datetime | None, days: float) -> ChosenPrices:
+    """Prices for the whole run: from the influent's own date if it has one, unless `prices.start` says otherwise."""
+    options = _file_options("prices", settings)
+    if is_built_in("prices", settings.source):
+        return ChosenPrices(synthetic_tariff(days), "synthetic tariff")
+    reading = load_prices(
+        settings.source, **{"start": start, **options, "days": max(days, settings.days or 0)}
+    )
+    return ChosenPrices(reading.prices, Path(settings.source).name, reading.notes, reading.warnings)
+
+
+def _file_options(section: str, settings: InfluentSettings | PriceSettings) -> dict[str, Any]:
+    options, source = settings.model_dump(exclude_defaults=True, exclude={"source"}), settings.source
+    if is_built_in(section, source) and options:
+        raise InputError(
+            f"{section}.{next(iter(options))} applies to files only, not to '{source}'. Remove it."
+        )
+    path = Path(source)
+    if not is_built_in(section, source) and not path.suffix and not path.exists():
+        raise InputError(
+            f"{unknown_name(section, path.name, _BUILT_IN[section])} Or give the path of a file."
+        )
+    return options
+
+
+def _stretch_or_whole(
+    path: str, plant: Plant, options: dict[str, Any], days: float | None
+) -> InfluentReading:
+    """Only the days that are run need be sound. A file that is shorter than the run is taken whole, to repeat."""
+    if days is None or "days" in options:
+        return load_influent(path, plant=plant, **options)
+    try:
+        return load_influent(path, plant=plant, days=days, **options)
+    except InputError as refusal:
+        try:
+            whole = load_influent(path, plant=plant, **options)
+        except InputError as cause:
+            raise (cause if "Choose a stretch within it" in str(refusal) else refusal) from None
+        if whole.influent.duration > days:
+            raise
+        return whole
