@@ -1,13 +1,17 @@
 """Array helpers and time units that every layer shares."""
 
-from typing import Any, TypeVar
+import dataclasses
+from typing import Any, TypeAlias, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
 Tree = TypeVar("Tree")
+Parameter: TypeAlias = Any
+"""An array that may be given as a plain number, which a type checker cannot be told of a field."""
 
 MINUTES_PER_DAY = 1440
 SAMPLE_MINUTES = 15
@@ -17,6 +21,11 @@ SAMPLES_PER_DAY = MINUTES_PER_DAY // SAMPLE_MINUTES
 def as_float(value: Any) -> Array:
     """An array of JAX's default float type."""
     return jnp.asarray(value, dtype=jnp.result_type(float))
+
+
+def parameter(default: Any = dataclasses.MISSING) -> Any:
+    """A module's field that stores whatever number it is given as a float array."""
+    return eqx.field(default=default, converter=as_float)
 
 
 def float_leaves(tree: Tree, *, integers: bool = True) -> Tree:

@@ -24,7 +24,7 @@ def configure(*, float64: bool = True, cache: bool = True) -> None:
 
     _compile_loops_whole()
     jax.config.update("jax_enable_x64", float64)
-    if cache and jax.config.jax_compilation_cache_dir is None:
+    if cache and jax.config.values["jax_compilation_cache_dir"] is None:
         folder = cache_folder() / "compiled"
         if _is_writable(folder):
             jax.config.update("jax_compilation_cache_dir", str(folder))

@@ -1,3 +1,4 @@
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -10,8 +11,8 @@ SHARED = Path(os.environ.get("JAXWWTP_SHARED") or Path(__file__).parents[2] / "s
 
 
 def pytest_configure(config):
-    # Tests neither read nor fill the user's cache. Parallel workers inherit this folder and share it.
-    if not hasattr(config, "workerinput"):
+    # Unless one is named, tests use a cache of their own. Parallel workers inherit this folder and share it.
+    if "JAXWWTP_CACHE" not in os.environ:
         cache = tempfile.TemporaryDirectory(prefix="jaxwwtp-tests-")
         config.add_cleanup(cache.cleanup)
         os.environ["JAXWWTP_CACHE"] = cache.name
@@ -26,3 +27,50 @@ def shared():
         message = f"no reference data in {SHARED}; set JAXWWTP_SHARED to the folder that has it"
         (pytest.fail if os.environ.get("JAXWWTP_REQUIRE_SHARED") else pytest.skip)(message)
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def plant():
+    return ww.bsm1()
+
+
+@pytest.fixture(scope="session")
+def steady(plant):
+    return ww.steady_state(plant)
+
+
+@pytest.fixture(scope="session")
+def dry():
+    return ww.synthetic_influent("dry")
+
+
+@pytest.fixture(scope="session")
+def official(shared):
+    return {name: ww.read_influent(shared / f"bsm1/influent/{name}.txt") for name in ["dry", "rain", "storm"]}
+
+
+@pytest.fixture(scope="session")
+def published(shared):
+    """The benchmark's results, by file name."""
+    return {path.stem: json.loads(path.read_text()) for path in (shared / "bsm1/results").glob("*.json")}
+
+
+@pytest.fixture
+def official_data(shared, monkeypatch):
+    monkeypatch.setenv("JAXWWTP_DATA", str(shared / "bsm1/influent"))
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one with each function that JAX has to lower."""
+    import jax
+
+    events = []
+
+    def listen(event, duration, **details):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            events.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)

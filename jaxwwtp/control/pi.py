@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from jaxwwtp.arrays import as_float, clip
+from jaxwwtp.arrays import Parameter, clip, parameter
 from jaxwwtp.control.interface import Controller, Observation
 from jaxwwtp.control.sensors import Sensor
 from jaxwwtp.errors import InputError
@@ -20,12 +20,12 @@ class Loop(eqx.Module):
     signal: str = eqx.field(static=True)
     handle: str = eqx.field(static=True)
     sensor: Sensor
-    setpoint: Array = eqx.field(converter=as_float)
-    gain: Array = eqx.field(converter=as_float)
-    integral_time: Array = eqx.field(converter=as_float)
-    tracking_time: Array = eqx.field(converter=as_float)
-    low: Array = eqx.field(converter=as_float)
-    high: Array = eqx.field(converter=as_float)
+    setpoint: Parameter = parameter()
+    gain: Parameter = parameter()
+    integral_time: Parameter = parameter()
+    tracking_time: Parameter = parameter()
+    low: Parameter = parameter()
+    high: Parameter = parameter()
 
     def proportional(self, measurements: Mapping[str, Array]) -> Array:
         return self.gain * (self.setpoint - measurements[self.signal])

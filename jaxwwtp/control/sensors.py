@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import as_float, clip
+from jaxwwtp.arrays import Parameter, as_float, clip, parameter
 from jaxwwtp.control.lags import advance_lags
 from jaxwwtp.errors import unknown_name
 
@@ -36,11 +36,11 @@ class SensorState(eqx.Module):
 class Sensor(eqx.Module):
     """A measurement of one signal. The defaults make an ideal one; `Sensor.of_class` a real one."""
 
-    low: Array = eqx.field(converter=as_float, default=-float("inf"))
-    high: Array = eqx.field(converter=as_float, default=float("inf"))
-    noise: Array = eqx.field(converter=as_float, default=0.0)
+    low: Parameter = parameter(-float("inf"))
+    high: Parameter = parameter(float("inf"))
+    noise: Parameter = parameter(0.0)
     """Standard deviation, in the signal's unit."""
-    lag_minutes: Array = eqx.field(converter=as_float, default=0.0)
+    lag_minutes: Parameter = parameter(0.0)
     lag_order: int = eqx.field(static=True, default=0)
     sample_minutes: int = eqx.field(static=True, default=0)
     """0 for a continuous sensor."""

@@ -15,7 +15,7 @@ _SLACK_DAYS = 1e-5
 def read_actions(path: str | os.PathLike[str], plant: Plant, days: float) -> Schedule:
     """`time` in days, then handles by name. Each row holds until the next, and the last for one more step."""
     try:
-        table = pd.read_csv(path, encoding="utf-8-sig", index_col=False, float_precision="round_trip")
+        table = pd.read_csv(path, encoding="utf-8-sig", index_col=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the actions in {path}: {error}. Give a run's actions.csv.") from None
     if "time" not in table or min(table.shape) < 2:

@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxwwtp.errors import InputError
 from jaxwwtp.files.options import InfluentOptions
 from jaxwwtp.files.table.dates import DAY
 from jaxwwtp.files.table.series import Series
 
 _SLACK_SECONDS = 1.0
 _NEAR_ZERO_SHARE = 0.05
+
+
+class StretchOutsideFileError(InputError):
+    """The file does not reach as far as was asked."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +57,11 @@ def choose_stretch(series: Series, options: InfluentOptions) -> Stretch:
     end = last if options.days is None else begin + options.days * DAY
     if begin < first - _SLACK_SECONDS or end > last + _SLACK_SECONDS or end < begin + _SLACK_SECONDS:
         asked = clock.show(begin) + (f" and {options.days:g} days on" if options.days else "")
-        raise context.error(
+        refusal = context.error(
             f"it covers {clock.show(first)} to {clock.show(last)}, but the options start and days ask for "
             f"{asked}. Choose a stretch within it."
         )
+        raise StretchOutsideFileError(str(refusal))
     if options.start is not None or options.days is not None:
         context.note(f"The stretch from {clock.show(begin)} to {clock.show(end)} was chosen.")
     elif first != 0 and clock.zone is None:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float, float_leaves, non_negative
+from jaxwwtp.arrays import SAMPLES_PER_DAY, Parameter, as_float, non_negative, parameter
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.inputs.influent import Influent
 
@@ -16,12 +16,11 @@ _WEEK = 7
 _WORKDAYS = 5
 
 
-def _number(default: float) -> Any:
-    return eqx.field(default=default, converter=as_float)
-
-
 def _by_component(**defaults: float) -> Any:
-    return eqx.field(default_factory=lambda: dict(defaults), converter=float_leaves)
+    return eqx.field(
+        default_factory=lambda: defaults,
+        converter=lambda values: {name: as_float(value) for name, value in values.items()},
+    )
 
 
 class Catchment(eqx.Module):
@@ -30,21 +29,21 @@ class Catchment(eqx.Module):
     The defaults resemble BSM1's. Day 0 is a Monday; hours are those of arrival at the plant.
     """
 
-    mean_flow: Array = _number(18446)
+    mean_flow: Parameter = parameter(18446)
     """In dry weather, m³/d."""
     means: dict[str, Array] = _by_component(
         **{"S_I": 30, "S_S": 69.5, "X_I": 51.2, "X_S": 202.32, "X_BH": 28.17, "X_BA": 0, "X_P": 0},
         **{"S_O": 0, "S_NO": 0, "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7},
     )
     """Flow-weighted over a dry week, g/m³."""
-    waking_hour: Array = _number(9.7)
-    resting_hour: Array = _number(2.7)
-    morning_peak_hour: Array = _number(11.1)
-    morning_peak: Array = _number(1.6)
-    evening_peak_hour: Array = _number(22.0)
-    evening_peak: Array = _number(0.35)
-    weekend_activity: Array = _number(0.6)
-    flow_swing: Array = _number(0.67)
+    waking_hour: Parameter = parameter(9.7)
+    resting_hour: Parameter = parameter(2.7)
+    morning_peak_hour: Parameter = parameter(11.1)
+    morning_peak: Parameter = parameter(1.6)
+    evening_peak_hour: Parameter = parameter(22.0)
+    evening_peak: Parameter = parameter(0.35)
+    weekend_activity: Parameter = parameter(0.6)
+    flow_swing: Parameter = parameter(0.67)
     """By how much of its night value the flow rises per unit of activity."""
     swings: dict[str, Array] = _by_component(
         S_S=0.7, S_NH=0.52, S_ND=0.7, X_I=2.1, X_S=0.65, X_BH=0.8, X_ND=0.8
@@ -52,11 +51,11 @@ class Catchment(eqx.Module):
     """The same for each concentration that varies."""
     deposits: dict[str, Array] = _by_component(X_I=1.05, X_S=0.28, X_BH=0.44, X_ND=0.44)
     """What lies in the sewer after a long dry spell, in days of the mean load."""
-    scouring_flow: Array = _number(1.2)
+    scouring_flow: Parameter = parameter(1.2)
     """Runoff above this multiple of the mean flow washes the deposits out: the first flush."""
-    scouring_days: Array = _number(0.015)
+    scouring_days: Parameter = parameter(0.015)
     """The time constant of that, at one more mean flow of runoff."""
-    deposit_days: Array = _number(14)
+    deposit_days: Parameter = parameter(14)
     """The time constant with which the deposits build up again."""
     in_runoff: tuple[str, ...] = eqx.field(static=True, default=("S_ALK",))
     """Components that rain does not dilute."""
@@ -65,11 +64,11 @@ class Catchment(eqx.Module):
 class Rain(eqx.Module):
     """Runoff that rises, holds and falls linearly. Times are in days, `flow` in mean dry-weather flows."""
 
-    start: Array = eqx.field(converter=as_float)
-    rise: Array = eqx.field(converter=as_float)
-    hold: Array = eqx.field(converter=as_float)
-    fall: Array = eqx.field(converter=as_float)
-    flow: Array = eqx.field(converter=as_float)
+    start: Parameter = parameter()
+    rise: Parameter = parameter()
+    hold: Parameter = parameter()
+    fall: Parameter = parameter()
+    flow: Parameter = parameter()
 
     def runoff(self, time: Array) -> Array:
         corners = self.start + jnp.cumsum(jnp.stack([0 * self.rise, self.rise, self.hold, self.fall]))
@@ -93,16 +92,16 @@ def synthetic_influent(
     if not isinstance(days, int) or days < 1:
         raise InputError(f"A synthetic influent lasts a whole number of days, at least 1; got {days}.")
     if not isinstance(weather, str):
-        return _generate(catchment, tuple(weather), days)
+        return _generate(catchment, tuple(catchment.means), tuple(weather), days)
     if weather not in WEATHERS:
         raise unknown_name("synthetic weather", weather, WEATHERS)
     if weather == "constant":
         return Influent([0, days], catchment.mean_flow, catchment.means, days)
-    return _generate(catchment, tuple(Rain(*event) for event in WEATHERS[weather]), days)
+    return synthetic_influent([Rain(*event) for event in WEATHERS[weather]], catchment=catchment, days=days)
 
 
 @eqx.filter_jit
-def _generate(town: Catchment, rains: tuple[Rain, ...], days: int) -> Influent:
+def _generate(town: Catchment, components: tuple[str, ...], rains: tuple[Rain, ...], days: int) -> Influent:
     sample = jnp.arange(days * SAMPLES_PER_DAY)
     time, of_week = sample / SAMPLES_PER_DAY, sample % (_WEEK * SAMPLES_PER_DAY)
     dry_flow, dry = jax.tree.map(lambda series: series[of_week], _dry_week(town))
@@ -113,7 +112,7 @@ def _generate(town: Catchment, rains: tuple[Rain, ...], days: int) -> Influent:
         flushed_load = flushed * town.deposits.get(name, 0) * town.means[name] * town.mean_flow
         return dry[name] if name in town.in_runoff else (dry[name] * dry_flow + flushed_load) / flow
 
-    return Influent(time, flow, {name: mixed(name) for name in town.means}, days)
+    return Influent(time, flow, {name: mixed(name) for name in components}, days)
 
 
 def _dry_week(town: Catchment) -> tuple[Array, dict[str, Array]]:

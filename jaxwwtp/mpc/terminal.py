@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxwwtp.arrays import MINUTES_PER_DAY, as_float, non_negative, select
+from jaxwwtp.arrays import MINUTES_PER_DAY, Parameter, non_negative, parameter, select
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.mpc.descent import ADAM
 from jaxwwtp.mpc.objective import Objective
@@ -35,7 +35,7 @@ class TerminalValue(eqx.Module):
     """The future cost of one more g/m³ of each concentration."""
     typical: Array
     """The cycle's mean handles, scaled like a plan."""
-    sludge_stiffness: Array = eqx.field(default=_SLUDGE_STIFFNESS, converter=as_float)
+    sludge_stiffness: Parameter = parameter(_SLUDGE_STIFFNESS)
 
     def __call__(self, plant: Plant, state: PlantState) -> Array:
         row = plant.kinetics.components.index(plant.kinetics.nitrifiers)

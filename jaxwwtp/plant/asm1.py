@@ -1,11 +1,10 @@
 """Activated Sludge Model no. 1, with the parameters of BSM1 at 15 °C."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import equinox as eqx
 from jaxtyping import Array, ArrayLike
 
-from jaxwwtp.arrays import as_float
+from jaxwwtp.arrays import Parameter, parameter
 from jaxwwtp.plant.kinetics import Concentrations, Kinetics
 
 # The benchmark's rounded values; 32/7 and 20/7 would move effluent nitrate by 0.3 %.
@@ -15,10 +14,6 @@ GRAMS_PER_MOLE_N = 14
 SOLIDS_PER_COD = 0.75
 # Keeps hydrolysis and its gradient finite in water with no solids at all.
 _TRACE_COD = 1e-12
-
-
-def _parameter(default: float) -> Any:
-    return eqx.field(default=default, converter=as_float)
 
 
 def _monod(concentration: Array, half_saturation: Array) -> Array:
@@ -38,25 +33,25 @@ class ASM1(Kinetics):
     nitrifiers: ClassVar = "X_BA"
     positive: ClassVar = ("Y_H", "Y_A", "K_S", "K_OH", "K_NO", "K_NH", "K_OA")
 
-    Y_H: Array = _parameter(0.67)
-    Y_A: Array = _parameter(0.24)
-    f_P: Array = _parameter(0.08)
-    i_XB: Array = _parameter(0.08)
-    i_XP: Array = _parameter(0.06)
-    mu_H: Array = _parameter(4.0)
-    K_S: Array = _parameter(10.0)
-    K_OH: Array = _parameter(0.2)
-    K_NO: Array = _parameter(0.5)
-    b_H: Array = _parameter(0.3)
-    eta_g: Array = _parameter(0.8)
-    eta_h: Array = _parameter(0.8)
-    k_h: Array = _parameter(3.0)
-    K_X: Array = _parameter(0.1)
-    mu_A: Array = _parameter(0.5)
-    K_NH: Array = _parameter(1.0)
-    b_A: Array = _parameter(0.05)
-    K_OA: Array = _parameter(0.4)
-    k_a: Array = _parameter(0.05)
+    Y_H: Parameter = parameter(0.67)
+    Y_A: Parameter = parameter(0.24)
+    f_P: Parameter = parameter(0.08)
+    i_XB: Parameter = parameter(0.08)
+    i_XP: Parameter = parameter(0.06)
+    mu_H: Parameter = parameter(4.0)
+    K_S: Parameter = parameter(10.0)
+    K_OH: Parameter = parameter(0.2)
+    K_NO: Parameter = parameter(0.5)
+    b_H: Parameter = parameter(0.3)
+    eta_g: Parameter = parameter(0.8)
+    eta_h: Parameter = parameter(0.8)
+    k_h: Parameter = parameter(3.0)
+    K_X: Parameter = parameter(0.1)
+    mu_A: Parameter = parameter(0.5)
+    K_NH: Parameter = parameter(1.0)
+    b_A: Parameter = parameter(0.05)
+    K_OA: Parameter = parameter(0.4)
+    k_a: Parameter = parameter(0.05)
 
     def rates(self, c: Concentrations) -> dict[str, Array]:
         aerobic, anoxic = self._switches(c)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import equinox as eqx
 from jaxtyping import Array
 
-from jaxwwtp.arrays import as_float
+from jaxwwtp.arrays import Parameter, parameter
 
 Handles = Mapping[str, Array]
 """Values by handle name: KLa in 1/d, flows in m³/d, shares from 0 to 1."""
@@ -17,10 +17,10 @@ SPLIT_FLOWS = ("Q0", "Qa", "Qr")
 class Handle(eqx.Module):
     """A handle's open-loop value, its range, and its actuator: `lag_order` equal lags in series."""
 
-    value: Array = eqx.field(converter=as_float)
-    low: Array = eqx.field(converter=as_float)
-    high: Array = eqx.field(converter=as_float)
-    lag_minutes: Array = eqx.field(converter=as_float, default=0.0)
+    value: Parameter = parameter()
+    low: Parameter = parameter()
+    high: Parameter = parameter()
+    lag_minutes: Parameter = parameter(0.0)
     lag_order: int = eqx.field(static=True, default=0)
 
 

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import as_float, named_leaves
+from jaxwwtp.arrays import Parameter, as_float, named_leaves
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.plant.handles import Handle, handle_groups
 from jaxwwtp.plant.kinetics import Kinetics
@@ -52,10 +52,10 @@ class Plant(eqx.Module):
     """
 
     kinetics: Kinetics
-    volumes: Float[Array, " tank"] = eqx.field(converter=as_float)
+    volumes: Parameter = eqx.field(converter=as_float)
     settler: Settler
-    oxygen_saturation: Array = eqx.field(converter=as_float)
-    carbon_concentration: Array = eqx.field(converter=as_float)
+    oxygen_saturation: Parameter = eqx.field(converter=as_float)
+    carbon_concentration: Parameter = eqx.field(converter=as_float)
     handles: dict[str, Handle]
     design_inflow: Inflow
     """The constant influent that defines the steady state."""

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxwwtp.arrays import as_float, clip
+from jaxwwtp.arrays import Parameter, clip, parameter
 from jaxwwtp.errors import InputError
 
 # Keeps a ratio of fluxes finite in clear water, g/(m²·d).
@@ -15,14 +15,14 @@ _TRACE_FLUX = 1e-3
 class Settler(eqx.Module):
     """Geometry in m and m², velocities in m/d, exponents in m³/g, `X_t` in g/m³."""
 
-    area: Array = eqx.field(converter=as_float)
-    depth: Array = eqx.field(converter=as_float)
-    v0_max: Array = eqx.field(converter=as_float)
-    v0: Array = eqx.field(converter=as_float)
-    r_h: Array = eqx.field(converter=as_float)
-    r_p: Array = eqx.field(converter=as_float)
-    f_ns: Array = eqx.field(converter=as_float)
-    X_t: Array = eqx.field(converter=as_float)
+    area: Parameter = parameter()
+    depth: Parameter = parameter()
+    v0_max: Parameter = parameter()
+    v0: Parameter = parameter()
+    r_h: Parameter = parameter()
+    r_p: Parameter = parameter()
+    f_ns: Parameter = parameter()
+    X_t: Parameter = parameter()
     layers: int = eqx.field(static=True, default=10)
     feed_layer: int = eqx.field(static=True, default=5)
 

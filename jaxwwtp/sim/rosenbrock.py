@@ -76,7 +76,7 @@ class Rosenbrock2(diffrax.AbstractSolver):
 
     def step(
         self, terms: PyTree, t0: Any, t1: Any, y0: PyTree, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[PyTree, None, dict[str, PyTree], None, diffrax.RESULTS]:
+    ) -> tuple[PyTree, None, dict[str, PyTree], None, Any]:
         step = terms.contr(t0, t1)
 
         # Both stages share one loop body: XLA compiles it faster, and does not recompute the first

@@ -18,6 +18,8 @@ from jaxwwtp.sim.loop import ClosedLoop
 from jaxwwtp.sim.result import Checkpoint, Result
 from jaxwwtp.sim.steady import steady_state
 
+LONGEST_RUN_DAYS = 3660
+
 
 def simulate(
     plant: Plant,
@@ -86,9 +88,11 @@ def sample_count(days: float | None, influent: Influent) -> int:
     if not is_concrete(influent.duration if days is None else days):
         raise InputError("Under jit, vmap or grad the length of a run must be a Python number: pass days=14.")
     if days is None:
-        return max(1, math.floor(float(influent.duration) * SAMPLES_PER_DAY + 1e-2))
+        days = max(1, math.floor(float(influent.duration) * SAMPLES_PER_DAY + 1e-2)) / SAMPLES_PER_DAY
+    if days > LONGEST_RUN_DAYS:
+        raise InputError(f"A run may last at most {LONGEST_RUN_DAYS} days; got {days:g}. Give fewer days.")
     samples = float(days) * SAMPLES_PER_DAY
-    if not 0.99 <= samples < math.inf or abs(samples - round(samples)) > 1e-2:
+    if not samples >= 0.99 or abs(samples - round(samples)) > 1e-2:
         raise InputError(
             f"days must be a positive multiple of 15 minutes (1/96), such as 0.25 or 14; got {days}."
         )

@@ -55,8 +55,8 @@ def plant_is_valid(plant: Plant) -> Bool[Array, ""]:
 def check_plant(plant: Plant) -> None:
     if names := [name for name, valid in _named_checks(jax.device_get(plant), np).items() if not valid]:
         raise InputError(
-            f"The plant has an impossible value in {', '.join(names)}. Sizes, yields and half-saturations must be positive, "
-            "the rest finite and at least 0, and a handle's value within its range."
+            f"The plant has an impossible value in {', '.join(names)}. Sizes, yields and half-saturations "
+            "must be positive, the rest finite and at least 0, and a handle's value within its range."
         )
 
 

@@ -125,7 +125,7 @@ def _newton(residual: Callable[[Array], Array], guess: Array) -> tuple[Array, Ar
     found = optx.root_find(lambda y, _: residual(y), solver, guess, max_steps=12, throw=False).value
     distances = jax.vmap(lambda y: jnp.max(jnp.abs(residual(y))))(jnp.stack([found, guess]))
     better = distances[0] < distances[1]
-    return jnp.where(better, found, guess), jnp.where(better, *distances)
+    return jnp.where(better, found, guess), jnp.where(better, distances[0], distances[1])
 
 
 def _solve_linear(linear: Callable[[Array], Array], target: Array) -> Array:

@@ -14,7 +14,7 @@ from jaxwwtp.sim.result import Result
 from jaxwwtp.sim.simulate import sample_count
 from jaxwwtp.study.assembly import build_controller, build_plant, build_solver
 from jaxwwtp.study.protocol import Progress, Protocol
-from jaxwwtp.study.scenario import LONGEST_RUN_DAYS, Scenario
+from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.settings import PISettings
 from jaxwwtp.study.sources import choose_influent, choose_prices, warm_up_influent
 from jaxwwtp.study.summary import summarise
@@ -44,9 +44,9 @@ def run(scenario: Scenario, *, progress: Progress | None = None) -> Run:
         Objective(scenario.objective.weights)
         chosen = choose_influent(scenario.influent, plant, scenario.days)
         influent, dry_weather = chosen.influent, warm_up_influent(chosen)
-        days = _run_length(sample_count(scenario.days, influent) / SAMPLES_PER_DAY)
+        days = sample_count(scenario.days, influent) / SAMPLES_PER_DAY
         window = _scored_days(scenario, days)
-        prices = scenario.prices and choose_prices(scenario.prices, chosen.start, days)
+        prices = choose_prices(scenario.prices, chosen.start, days) if scenario.prices else None
         name = scenario.controller.name
         progress("Setting up", 0)
         controller = build_controller(scenario, plant, days)
@@ -69,14 +69,6 @@ def run(scenario: Scenario, *, progress: Progress | None = None) -> Run:
         scenario = scenario.model_copy(update={"days": days})
         summary = summarise(scenario, result, baseline, window, chosen, prices)
     return Run(scenario, result, baseline, prices.prices if prices else None, {**summary, "timing": timing})
-
-
-def _run_length(days: float) -> float:
-    if days > LONGEST_RUN_DAYS:
-        raise InputError(
-            f"The influent lasts {days:g} days, but a run may last {LONGEST_RUN_DAYS}. Set days."
-        )
-    return days
 
 
 def _scored_days(scenario: Scenario, days: float) -> Window:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.sim.simulate import LONGEST_RUN_DAYS
 from jaxwwtp.study.settings import (
     CONTROLLERS,
     ControllerSettings,
@@ -21,7 +22,6 @@ from jaxwwtp.study.settings import (
 )
 
 FORMAT = 1
-LONGEST_RUN_DAYS = 3660
 # A section may be written as the value of this key alone: `controller = "pi"`.
 MAIN_KEYS = {
     "plant": "name",

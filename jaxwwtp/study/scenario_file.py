@@ -14,6 +14,8 @@ from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
 from jaxwwtp.study.sources import is_built_in
 
 _LARGEST_FILE_BYTES = 1_000_000
+# What a section without its main key stands for, where its other keys depend on that.
+_UNNAMED = {"controller": "mpc"}
 _PATH_KEYS = {"influent": "source", "prices": "source", "controller": "actions"}
 
 
@@ -89,7 +91,7 @@ def _change(keys: dict[str, Any], key: str, value: Any) -> None:
         if (
             isinstance(value, dict)
             and isinstance(present, dict)
-            and present.get(main) in [None, value.get(main)]
+            and present.get(main, _UNNAMED.get(key, value.get(main))) == value.get(main)
         ):
             value = {**present, **value}
     for depth, section in enumerate(sections, 1):

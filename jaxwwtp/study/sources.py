@@ -1,5 +1,6 @@
 """From the names and paths in a scenario to influent and prices."""
 
+import contextlib
 import dataclasses
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, Literal
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.files import official
 from jaxwwtp.files.influent import InfluentReading, load_influent
+from jaxwwtp.files.influent_stretch import StretchOutsideFileError
 from jaxwwtp.files.prices import load_prices
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices, synthetic_tariff
@@ -91,15 +93,7 @@ def _stretch_or_whole(
     path: str, plant: Plant, options: dict[str, Any], days: float | None
 ) -> InfluentReading:
     """Only the days that are run need be sound. A file that is shorter than the run is taken whole, to repeat."""
-    if days is None or "days" in options:
-        return load_influent(path, plant=plant, **options)
-    try:
-        return load_influent(path, plant=plant, days=days, **options)
-    except InputError as refusal:
-        try:
-            whole = load_influent(path, plant=plant, **options)
-        except InputError as cause:
-            raise (cause if "Choose a stretch within it" in str(refusal) else refusal) from None
-        if whole.influent.duration > days:
-            raise
-        return whole
+    if days is not None and "days" not in options:
+        with contextlib.suppress(StretchOutsideFileError):
+            return load_influent(path, plant=plant, days=days, **options)
+    return load_influent(path, plant=plant, **options)

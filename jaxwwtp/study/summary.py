@@ -29,7 +29,7 @@ def summarise(
     influent: ChosenInfluent,
     prices: ChosenPrices | None,
 ) -> dict[str, Any]:
-    sources = [influent, prices] if prices else [influent]
+    sources: list[ChosenInfluent | ChosenPrices] = [influent, prices] if prices else [influent]
     tariff = prices.prices if prices else None
     planning = _planning(result)
     warnings = [f"{source.name}: {warning}" for source in sources for warning in source.warnings]

@@ -1,0 +1,191 @@
+"""The controller in closed loop. All tests share one structure, so that it is compiled once."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from approximate import approx
+
+import jaxwwtp as ww
+from jaxwwtp.plant.balances import solids_inventory
+from jaxwwtp.sim import Integrator
+from jaxwwtp.study.protocol import Protocol
+
+AIR = ["KLa1", "KLa2", "KLa3", "KLa4", "KLa5"]
+SAVINGS = {"EQI": 0.10, "AE": 0.15, "OCI": 0.05}
+
+
+@pytest.fixture(scope="module")
+def start(plant, dry):
+    return protocol(plant).warm_up("", ww.default_pi(plant), dry).handed_over()
+
+
+@pytest.fixture(scope="module")
+def mpc(plant):
+    return ww.economic_mpc(plant)
+
+
+def protocol(plant):
+    return Protocol(plant, Integrator(), 0, lambda stage, share: None)
+
+
+def broken(mpc):
+    """With a model on which every plan fails."""
+    return eqx.tree_at(
+        lambda c: c.planner.predictor.plant.kinetics.mu_H, mpc, jnp.nan + mpc.planner.iterations
+    )
+
+
+def check_targets(summary):
+    assert [over["minutes"] for over in summary["violations"].values()] == [0] * 5
+    for name, saving in SAVINGS.items():
+        assert summary["indices"][name] <= (1 - saving) * summary["baseline"]["indices"][name], name
+    assert summary["information"] == {"state": "true", "forecast": "perfect"}
+    assert summary["planning"] == {"plans": 16 * summary["days"], "failed_plans": 0, "fallback_minutes": 0}
+
+
+def test_it_meets_every_limit_for_less_than_pi_in_rain(official_data):
+    check_targets(ww.run(ww.Scenario(influent="bsm1-rain")).summary)
+
+
+def test_in_dry_weather_that_holds_in_the_second_week_and_the_sixth(official_data, plant):
+    run = ww.run(ww.Scenario(influent="bsm1-dry", days=42))
+    check_targets(run.summary)
+    mpc, pi = (ww.evaluate(result, window=(7, 14)) for result in [run.result, run.baseline])
+    assert not any(over.minutes for over in mpc.violations.values())
+    assert all(getattr(mpc, name) <= (1 - saving) * getattr(pi, name) for name, saving in SAVINGS.items())
+    # It neither lives off its nitrifiers and sludge nor hoards them.
+    for stock in [run.result["tank5.X_BA"], solids_inventory(plant, run.result.states)]:
+        weeks = np.reshape(stock, (6, -1)).mean(1)
+        assert weeks[-1] > stock[0]
+        assert weeks[-1] == approx(weeks[-2], rel=0.02)
+
+
+def test_the_storm_too_and_its_actions_replay_on_the_reference_solver(official_data, tmp_path):
+    run = ww.run(ww.Scenario(influent="bsm1-storm"))
+    check_targets(run.summary)
+    ww.save_run(run, tmp_path)
+    assert "true state and a perfect forecast" in (tmp_path / "report.html").read_text()
+    replay = {"name": "replay", "actions": str(tmp_path / "actions.csv")}
+    replayed = ww.run(ww.Scenario(influent="bsm1-storm", controller=replay, solver="reference")).summary
+    assert replayed["indices"] == approx(run.summary["indices"], rel=5e-3, abs=1e-6)
+    assert replayed["violations"] == run.summary["violations"]
+
+
+@pytest.mark.parametrize("energy_weight", [0, 1, 4, 100])
+def test_it_recovers_from_a_day_without_air(plant, dry, start, energy_weight):
+    upset = ww.simulate(
+        plant, dry, days=1, state=start, controller=ww.Schedule([0], {name: [0] for name in AIR})
+    )
+    mpc = ww.economic_mpc(plant, weights={"AE": energy_weight})
+    result = protocol(plant).run("", mpc, dry, upset.end.handed_over(), 4)
+    assert result["effluent.S_NH"][0] > 25
+    assert not any(over.minutes for over in ww.evaluate(result, window=(2, 4)).violations.values())
+    assert result["tank5.X_BA"][-1] > 1.2 * result["tank5.X_BA"][0]
+
+
+def test_the_terminal_value_prices_what_the_horizon_leaves_behind(plant, mpc):
+    terminal, row = mpc.planner.terminal, plant.kinetics.components.index
+
+    @jax.jit
+    @jax.grad
+    def marginal_cost(scale, rows):
+        tanks = terminal.reference.tanks * jnp.where(rows, scale, 1)[:, None]
+        return terminal(plant, dataclasses.replace(terminal.reference, tanks=tanks))
+
+    nitrifiers, ammonium, inert = (jnp.arange(13) == row(name) for name in ["X_BA", "S_NH", "X_I"])
+    assert marginal_cost(1.0, ammonium) > 0 > marginal_cost(1.0, nitrifiers)
+    assert marginal_cost(0.2, nitrifiers) < 4 * marginal_cost(1.0, nitrifiers)
+    assert marginal_cost(2.0, inert) > 0 > marginal_cost(0.5, inert)
+
+
+def test_it_acts_before_a_load_arrives(plant, dry, start, mpc):
+    def recycled_and_aerated(spike_at):
+        extra = 25 * ((dry.time > spike_at) & (dry.time < spike_at + 0.06))
+        influent = ww.Influent(
+            dry.time, dry.flow, {c: dry[c] + extra * (c == "S_NH") for c in dry.components}
+        )
+        result = protocol(plant).run("", mpc, influent, start, 1)
+        return np.array([result[name] / plant.handles[name].high for name in [*AIR, "Qa"]])
+
+    none, early, late = map(recycled_and_aerated, [5, 0.55, 0.85])
+    # The late spike enters the horizon with the plan of 09:00, sample 36.
+    assert (late[:, :36] == none[:, :36]).all()
+    assert np.abs(early - none)[:, :52].max() > 0.05
+    assert np.abs(late - none)[:, 36:81].max() > 0.05
+
+
+def test_commands_stay_within_narrowed_bounds(plant, dry, start):
+    narrow = plant.with_parameters({"handles.KLa5.high": 90, "handles.Qr.high": 20000, "handles.Qw.low": 300})
+    commands = protocol(plant).run("", ww.economic_mpc(narrow), dry, start, 1).commands
+    assert (commands["KLa5"].max(), commands["Qr"].max(), commands["Qw"].min()) == (90, 20000, 300)
+
+
+def test_failed_plans_fall_back_to_the_last_good_one_then_to_pi(plant, dry, start, mpc):
+    good = protocol(plant).run("", mpc, dry, start, 1)
+    failing = protocol(plant).run("", broken(mpc), dry, good.end, 1)
+    record = failing.end.running.memory
+    # The last good plan was made 90 minutes before the failures began, and lasts 12 hours.
+    assert (record.plans, record.failed_plans, record.fallback_minutes) == (32, 16, 1440 - 630)
+    planned = mpc.planner.space.handles(good.end.running.memory.plan)
+    assert failing.commands["KLa3"][:42:2] == approx(planned["KLa3"][3:])
+    assert (failing.commands["KLa3"][42:] == 240).all()
+    assert failing["tank5.S_O"][60:].mean() == approx(2, abs=0.1)
+    resumed = protocol(plant).run("", mpc, dry, failing.end, 1).end.running.memory
+    assert (resumed.failed_plans, resumed.fallback_minutes) == (record.failed_plans, record.fallback_minutes)
+
+
+def test_weights_and_kinetics_never_recompile(plant, dry, start, mpc, compilations):
+    before = ww.evaluate(protocol(plant).run("", mpc, dry, start, 1))
+    compilations.clear()
+    slower = plant.with_parameters({"kinetics.mu_A": np.float32(0.48)})
+    after = protocol(slower).run("", ww.economic_mpc(slower, weights={"PE": 5}, iterations=10), dry, start, 1)
+    assert ww.evaluate(after).PE < before.PE
+    assert compilations == []
+
+
+def test_it_can_split_the_influent_and_takes_terms_of_ones_own(plant, dry, start):
+    def bypass(prediction):
+        return 1e6 * jnp.mean((prediction["Q0_share3"] - 0.25) ** 2)
+
+    mpc = ww.economic_mpc(plant, handles=["KLa", "Q0_share"], terms={"bypass": bypass}, horizon_hours=3)
+    result = ww.simulate(plant, dry, days=0.25, state=start, controller=mpc)
+    shares = np.array([result.commands[f"Q0_share{tank}"] for tank in range(1, 6)])
+    assert shares.sum(0) == approx(1) and shares.min() >= 0
+    assert shares[2, 12:] == approx(0.25, abs=0.03)
+
+
+def test_a_limit_counts_at_the_very_end_of_the_horizon(plant, dry, start, mpc):
+    planner = mpc.planner
+    outlook = planner.predictor.outlook(dry, jnp.array(0.0), planner.blocks)
+    plan = planner.space.handles(planner.reserve)
+    prediction = eqx.filter_jit(planner.predictor.predict)(start.state, start.handles, plan, outlook)
+    assert prediction.time[-1] == approx(0.5)
+    solids = prediction.states.settler_solids.at[-1, 0].set(40)
+    spoilt = dataclasses.replace(
+        prediction, states=dataclasses.replace(prediction.states, settler_solids=solids)
+    )
+    before, after = map(planner.objective.weighted_terms, [prediction, spoilt])
+    assert after["limits"] > before["limits"] + 1000
+    assert planner.objective(prediction) == approx(sum(before.values()))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"handles": ["Kla"]}, "Did you mean 'KLa'"),
+        ({"handles": []}, "at least one handle"),
+        ({"weights": {"energy": 2}}, "Unknown objective term"),
+        ({"weights": {"AE": -1}}, "at least 0"),
+        ({"period_minutes": 100}, "multiple of block_minutes"),
+        ({"horizon_hours": 1}, "at least one period"),
+        ({"block_minutes": 20}, "multiple of 15"),
+        ({"iterations": 0}, "at least 2"),
+    ],
+)
+def test_bad_settings_are_refused(plant, settings, cause):
+    with pytest.raises(ww.InputError, match=cause):
+        ww.economic_mpc(plant, **settings)

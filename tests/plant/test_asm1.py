@@ -1,0 +1,76 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+from approximate import approx
+
+from jaxwwtp.plant import ASM1
+
+# TSS, COD, effluent BOD5, TKN and TN of 1 g/m³ of each component, worked out from BSM1's definitions.
+BY_HAND = {
+    "S_I": (0, 1, 0, 0, 0),
+    "S_S": (0, 1, 0.25, 0, 0),
+    "X_I": (0.75, 1, 0, 0.06, 0.06),
+    "X_S": (0.75, 1, 0.25, 0, 0),
+    "X_BH": (0.75, 1, 0.23, 0.08, 0.08),
+    "X_BA": (0.75, 1, 0.23, 0.08, 0.08),
+    "X_P": (0.75, 1, 0, 0.06, 0.06),
+    "S_O": (0, 0, 0, 0, 0),
+    "S_NO": (0, 0, 0, 0, 1),
+    "S_NH": (0, 0, 0, 1, 1),
+    "S_ND": (0, 0, 0, 1, 1),
+    "X_ND": (0, 0, 0, 1, 1),
+    "S_ALK": (0, 0, 0, 0, 0),
+}
+
+
+def random_kinetics(seed):
+    rng = np.random.default_rng(seed)
+    return jax.tree.map(lambda value: value * rng.uniform(0.6, 1.4), ASM1())
+
+
+@pytest.mark.parametrize("component", BY_HAND)
+def test_composites_of_one_component(component):
+    alone = {name: float(name == component) for name in ASM1.components}
+    totals = ASM1().composites(alone)
+    assert [totals[name] for name in ["TSS", "COD", "BOD5", "TKN", "TN"]] == approx(BY_HAND[component])
+    assert ASM1().composites(alone, raw=True)["BOD5"] == approx(BY_HAND[component][2] * 0.65 / 0.25)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_process_conserves_cod_nitrogen_and_charge(seed):
+    kinetics = random_kinetics(seed)
+    cod = {**dict.fromkeys(["S_S", "X_S", "X_BH", "X_BA", "X_P"], 1), "S_O": -1, "S_NO": -4.57}
+    nitrogen = {
+        **dict.fromkeys(["S_NO", "S_NH", "S_ND", "X_ND"], 1),
+        **{"X_BH": kinetics.i_XB, "X_BA": kinetics.i_XB, "X_P": kinetics.i_XP},
+    }
+    charge = {"S_NH": 1 / 14, "S_NO": -1 / 14, "S_ALK": -1}
+    for process, row in kinetics.stoichiometry().items():
+        gas = -row["S_NO"] if process == "anoxic_growth" else 0
+        for content, in_gas in [(cod, 2.86 - 4.57), (nitrogen, 1), (charge, 0)]:
+            made = sum(coefficient * content.get(name, 0) for name, coefficient in row.items())
+            assert made + gas * in_gas == approx(0, abs=1e-12), process
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uptake_is_consumption_over_concentration(seed):
+    kinetics, rng = random_kinetics(seed), np.random.default_rng(seed)
+    c = {name: rng.uniform(0.01, 500 if name.startswith("X") else 8) for name in ASM1.components}
+    rates, matrix = kinetics.rates(c), kinetics.stoichiometry()
+    # Growth takes up ammonium whatever its concentration, so that part is not stiff.
+    consumers = {"S_NH": ["nitrification"]}
+    for name, uptake in kinetics.uptake(c).items():
+        changes = [rates[process] * matrix[process].get(name, 0) for process in consumers.get(name, matrix)]
+        assert uptake * c[name] == approx(-sum(min(change, 0) for change in changes))
+
+
+def test_pure_water_has_finite_rates_and_gradients():
+    water = dict.fromkeys(ASM1.components, 0.0)
+    assert not any(ASM1().conversion(jax.tree.map(jax.numpy.asarray, water)).values())
+    assert np.isfinite(jax.tree.leaves(jax.jacfwd(ASM1().conversion)(water))).all()
+
+
+def test_a_parameter_may_be_any_number_type():
+    assert dataclasses.replace(ASM1(), mu_H=4).mu_H.dtype == ASM1(mu_H=np.float32(4)).mu_H.dtype == np.float64
