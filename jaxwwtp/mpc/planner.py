@@ -1,5 +1,7 @@
 """One plan, from a state and a forecast."""
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -8,7 +10,7 @@ from jaxtyping import Array
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.mpc.descent import descend
 from jaxwwtp.mpc.objective import Objective
-from jaxwwtp.mpc.prediction import Predictor
+from jaxwwtp.mpc.prediction import Outlook, Predictor
 from jaxwwtp.mpc.space import Plan, PlanSpace
 from jaxwwtp.mpc.terminal import TerminalValue
 from jaxwwtp.plant.handles import Handles
@@ -33,6 +35,12 @@ class Planner(eqx.Module):
         """A plan that owes nothing to the past, and so leads out of a bad basin such as giving up on air."""
         return jnp.tile(self.terminal.typical, (self.blocks, 1))
 
+    def cost(self, state: PlantState, handles: Handles, outlook: Outlook, plan: Plan) -> tuple[Array, Array]:
+        """The objective with the terminal value, per day, and whether the prediction behind it is sound."""
+        prediction = self.predictor.predict(state, handles, self.space.handles(plan), outlook)
+        afterwards = self.terminal(prediction.plant, prediction.end) / prediction.days
+        return self.objective(prediction) + afterwards, prediction.ok
+
     def solve(
         self,
         state: PlantState,
@@ -44,12 +52,7 @@ class Planner(eqx.Module):
     ) -> tuple[Plan, Array]:
         """The best plan found from now on, and its cost, which is infinite if no plan was sound."""
         outlook = self.predictor.outlook(forecast, now, self.blocks)
-
-        def cost(plan: Plan) -> tuple[Array, Array]:
-            prediction = self.predictor.predict(state, handles, self.space.handles(plan), outlook)
-            afterwards = self.terminal(prediction.plant, prediction.end) / prediction.days
-            return self.objective(prediction) + afterwards, prediction.ok
-
+        cost = functools.partial(self.cost, state, handles, outlook)
         for_reserve = jnp.ceil(_RESERVE_SHARE * self.iterations)
         budgets = jnp.where(
             warm,

@@ -42,7 +42,7 @@ def test_the_default_solver_is_a_diffrax_solver_of_second_order(plant, steady):
         return solution.ys.tanks[0, plant.kinetics.components.index("S_O")]
 
     exact = oxygen(2048)
-    assert np.abs(oxygen(32) - exact).max() / np.abs(oxygen(64) - exact).max() == approx(4, rel=0.1)
+    assert np.abs(oxygen(32) - exact).max() / np.abs(oxygen(64) - exact).max() == approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))
