@@ -3,14 +3,22 @@
 from jaxwwtp.inputs.fractionation import Fractionation
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices, synthetic_tariff
+from jaxwwtp.inputs.stochastic import AccumulatingError, RandomLoad
+from jaxwwtp.inputs.stochastic_fit import fit_influent
+from jaxwwtp.inputs.stochastic_rain import RandomRain, RandomWeather
 from jaxwwtp.inputs.synthetic import Catchment, Rain, synthetic_influent
 
 __all__ = [
+    "AccumulatingError",
     "Catchment",
     "Fractionation",
     "Influent",
     "Prices",
     "Rain",
+    "RandomLoad",
+    "RandomRain",
+    "RandomWeather",
+    "fit_influent",
     "synthetic_influent",
     "synthetic_tariff",
 ]

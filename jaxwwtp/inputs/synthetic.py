@@ -106,13 +106,23 @@ def _generate(town: Catchment, components: tuple[str, ...], rains: tuple[Rain, .
     time, of_week = sample / SAMPLES_PER_DAY, sample % (_WEEK * SAMPLES_PER_DAY)
     dry_flow, dry = jax.tree.map(lambda series: series[of_week], _dry_week(town))
     runoff = sum((rain.runoff(time) for rain in rains), jnp.zeros_like(time))
-    flow, flushed = dry_flow + runoff * town.mean_flow, _first_flush(town, runoff)
+    flow, mixed = add_runoff(town, dry_flow, dry, runoff, 1 / SAMPLES_PER_DAY)
+    return Influent(time, flow, {name: mixed[name] for name in components}, days)
+
+
+def add_runoff(
+    town: Catchment, dry_flow: Array, dry: dict[str, Array], runoff: Array, step: Array | float
+) -> tuple[Array, dict[str, Array]]:
+    """Flow and concentrations with runoff, in mean flows, mixed in. Each sample lasts `step` days."""
+    flow, flushed = dry_flow + runoff * town.mean_flow, first_flush(town, runoff, step)
+    divisor = jnp.where(flow > 0, flow, 1)
 
     def mixed(name: str) -> Array:
         flushed_load = flushed * town.deposits.get(name, 0) * town.means[name] * town.mean_flow
-        return dry[name] if name in town.in_runoff else (dry[name] * dry_flow + flushed_load) / flow
+        diluted = (dry[name] * dry_flow + flushed_load) / divisor
+        return dry[name] if name in town.in_runoff else jnp.where(flow > 0, diluted, dry[name])
 
-    return Influent(time, flow, {name: mixed(name) for name in components}, days)
+    return flow, {name: mixed(name) for name in dry}
 
 
 def _dry_week(town: Catchment) -> tuple[Array, dict[str, Array]]:
@@ -142,12 +152,16 @@ def _dry_week(town: Catchment) -> tuple[Array, dict[str, Array]]:
     return town.mean_flow * flow / flow.mean(), {name: concentration(name) for name in town.means}
 
 
-def _first_flush(town: Catchment, runoff: Float[Array, " sample"]) -> Float[Array, " sample"]:
+def first_flush(
+    town: Catchment, runoff: Float[Array, " sample"], step: Array | float
+) -> Float[Array, " sample"]:
     """The share of full deposits that is washed out per day."""
-    step = 1 / SAMPLES_PER_DAY
 
-    def wash(stored: Array, excess: Array) -> tuple[Array, Array]:
-        left = stored * jnp.exp(-excess * step / town.scouring_days)
-        return 1 - (1 - left) * jnp.exp(-step / town.deposit_days), (stored - left) / step
+    def wash(stored: Array, sample: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, excess = sample
+        days = step if isinstance(step, float) else step[row]
+        left = stored * jnp.exp(-excess * days / town.scouring_days)
+        return 1 - (1 - left) * jnp.exp(-days / town.deposit_days), (stored - left) / days
 
-    return jax.lax.scan(wash, as_float(1.0), non_negative(runoff - town.scouring_flow))[1]
+    samples = jnp.arange(len(runoff)), non_negative(runoff - town.scouring_flow)
+    return jax.lax.scan(wash, as_float(1.0), samples)[1]
