@@ -73,10 +73,10 @@ class RandomRain(Disturbance):
         merged = jnp.maximum(self.events_per_day / most_per_day, 1)
 
         of_wait, of_length, of_flow = normal_draws(seed, "rain", (_EARLIER_EVENTS + places, 3)).T
-        waits = -jnp.log(ndtr(of_wait))
+        waited = jnp.cumsum(-jnp.log(ndtr(of_wait)))
         # Some events begin before day 0, so that it is as often wet as any other.
-        earlier, later = -jnp.cumsum(waits[:_EARLIER_EVENTS]), jnp.cumsum(waits[_EARLIER_EVENTS:])
-        starts = jnp.concatenate([earlier, later]) / rate
+        earlier, later = waited[:_EARLIER_EVENTS], waited[_EARLIER_EVENTS:]
+        starts = jnp.concatenate([-earlier, later - earlier[-1]]) / rate
         ends = starts + self.length_days * log_normal(of_length, self.length_std)
         return starts, ends, merged * self.flow * log_normal(of_flow, self.flow_std)
 
