@@ -2,6 +2,7 @@
 
 import warnings
 
+import equinox as eqx
 import numpy as np
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float, is_concrete
@@ -189,7 +190,7 @@ def _fit_rain(runoff: np.ndarray, extra_loads: dict[str, np.ndarray], per_day: i
 def _fit_deposits(runoff: np.ndarray, extra_loads: dict[str, np.ndarray], per_day: int) -> Catchment:
     """Deposits as large as the extra solids that came while the runoff was scouring; none if it hardly was."""
     town = Catchment()
-    flushed = np.asarray(first_flush(town, as_float(runoff), 1 / per_day))
+    flushed = np.asarray(eqx.filter_jit(first_flush)(town, as_float(runoff), 1 / per_day))
     if flushed.sum() / per_day < 0.5:
         return Catchment(deposits={})
     solids = [name for name in town.deposits if name in extra_loads]
