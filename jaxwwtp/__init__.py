@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxwwtp.batch import simulate_batch
     from jaxwwtp.control import Controller, Schedule, Sensor, default_pi
     from jaxwwtp.errors import InputError, SimulationError
     from jaxwwtp.files import read_influent
@@ -40,11 +41,13 @@ __all__ = [
     "run",
     "save_run",
     "simulate",
+    "simulate_batch",
     "steady_state",
     "synthetic_influent",
 ]
 
 _HOMES = {
+    "batch": ["simulate_batch"],
     "control": ["Controller", "Schedule", "Sensor", "default_pi"],
     "errors": ["InputError", "SimulationError"],
     "files": ["read_influent"],

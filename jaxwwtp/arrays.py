@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from jaxwwtp.errors import InputError
+
 Tree = TypeVar("Tree")
 Parameter: TypeAlias = Any
 """An array that may be given as a plain number, which a type checker cannot be told of a field."""
@@ -57,6 +59,19 @@ def named_leaves(tree: Any) -> dict[str, Any]:
 def is_concrete(tree: Any) -> bool:
     """Whether the values can be looked at, which they cannot under `jit` or `vmap`."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_seed(seed: ArrayLike) -> Array:
+    whole = isinstance(seed, int) or (
+        isinstance(seed, jax.Array | np.ndarray | np.generic)
+        and seed.shape == ()
+        and jnp.issubdtype(seed.dtype, jnp.integer)
+    )
+    if not whole:
+        raise InputError("seed must be one whole number. For several, use simulate_batch or jax.vmap.")
+    if is_concrete(seed) and not 0 <= int(np.asarray(seed)) < 2**32:
+        raise InputError(f"seed must be from 0 to {2**32 - 1}; got {seed}.")
+    return jnp.asarray(seed, dtype=jnp.uint32)
 
 
 def clip(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:

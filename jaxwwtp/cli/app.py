@@ -1,5 +1,6 @@
 """The commands, and the exit status: 0 done, 1 the computation failed, 2 bad input."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -34,6 +35,8 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # Importing and tracing make millions of objects that stay; searching them for garbage slows the start.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         # A terminal that lacks a character such as ³ should not end a run.
         if hasattr(stream, "reconfigure"):

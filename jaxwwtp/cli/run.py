@@ -45,10 +45,11 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a run that is already there.")
     ] = False,
+    device: Annotated[str | None, _option("cpu or gpu; by default a GPU if JAX finds one.", "KIND")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Control the plant, compare it with the default PI loops, and write a report."""
-    configure()
+    configure(device=device)
     from jaxwwtp import study
     from jaxwwtp.cli.display import progress_bars, show_summary
     from jaxwwtp.files.atomic import check_destination

@@ -73,10 +73,9 @@ def influent_columns(table: Table) -> dict[str, Column]:
     main, *apart = time_columns(table)
     taken = [main, *(apart if main.kind == "date" else []), *given.values()]
     free = [column for column in table.columns if column not in taken]
-    if table.has_header:
-        found = _by_name(table, free, set(chosen))
-    else:
-        found = {} if given else _by_layout(table, free)
+    found = _by_name(table, free, set(chosen)) if table.has_header else {}
+    if not table.has_header and not given:
+        found = _by_layout(table, free)
     found = {name: column for name, column in {**found, **given}.items() if chosen.get(name) != ""}
     if "Q" not in found:
         labels = listing(column.label or str(column.position) for column in free)

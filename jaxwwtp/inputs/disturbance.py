@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from jaxwwtp.arrays import float_leaves, is_concrete, named_leaves
+from jaxwwtp.arrays import as_seed, float_leaves, is_concrete, named_leaves
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.influent import Influent
 
@@ -41,7 +41,7 @@ class Disturbance(eqx.Module):
                     f"{type(self).__name__}'s {name} must be one number; got shape {jnp.shape(leaf)}. "
                     "For several, use jax.vmap over them."
                 )
-        return _draw(float_leaves(self), float_leaves(influent), _as_seed(seed))
+        return _draw(float_leaves(self), float_leaves(influent), as_seed(seed))
 
     @abc.abstractmethod
     def draw(self, influent: Influent, seed: Array) -> Influent:
@@ -78,16 +78,3 @@ def _check_influent(influent: Influent) -> None:
             f"A random influent varies only from row to row, and {rows} rows are too few for that. Give it "
             "at least one a day, as in Influent(jnp.arange(14 * 96) / 96, flow, concentrations)."
         )
-
-
-def _as_seed(seed: ArrayLike) -> Array:
-    whole = isinstance(seed, int) or (
-        isinstance(seed, jax.Array | np.ndarray | np.generic)
-        and seed.shape == ()
-        and jnp.issubdtype(seed.dtype, jnp.integer)
-    )
-    if not whole:
-        raise InputError("seed must be one whole number. For several, use jax.vmap over them.")
-    if is_concrete(seed) and not 0 <= int(np.asarray(seed)) < 2**32:
-        raise InputError(f"seed must be from 0 to {2**32 - 1}; got {seed}.")
-    return jnp.asarray(seed, dtype=jnp.uint32)

@@ -1,10 +1,12 @@
 """The benchmark's quality and cost indices."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY
 from jaxwwtp.metrics import rates
@@ -47,6 +49,15 @@ class Evaluation(eqx.Module):
     violations: dict[str, Violation]
 
 
+class Tally(eqx.Module):
+    """The little that scoring needs of a stretch, so that a batch can drop its trajectories as it goes."""
+
+    means: dict[str, Any]
+    limited: dict[str, Float[Array, " sample"]]
+    inventory: Float[Array, " 2"]
+    """The solids at the first sample and the last."""
+
+
 def evaluate(result: Trajectory, *, window: Window | None = None) -> Evaluation:
     """Score a run, or each run of a batch, over `window`: by default the last 7 days, or all of a run under 14."""
     return _evaluate(result, *scored_samples(result.time.shape[-1], window))
@@ -59,40 +70,56 @@ def mean_rate(rate: Rate, run: Trajectory) -> Array:
 
 @eqx.filter_jit
 def _evaluate(result: Trajectory, start: int, stop: int) -> Evaluation:
-    return per_member(lambda run: void_if_failed(_score(run.samples(start, stop)), run.ok), result)
+    def of_member(run: Trajectory) -> Evaluation:
+        return void_if_failed(score(run.plant, tally(run.samples(start, stop))), run.ok)
+
+    return per_member(of_member, result)
 
 
-def _score(run: Trajectory) -> Evaluation:
+def tally(run: Trajectory) -> Tally:
     plant, costs = run.plant, run.plant.costs
     influent, effluent = run.stream("influent"), run.stream("effluent")
-    inventory = solids_inventory(plant, run.states)
-    accumulated = (inventory[-1] - inventory[0]) / (len(inventory) / SAMPLES_PER_DAY)
-    sludge = jnp.mean(run["underflow.TSS"] * run["Qw"]) / 1000 + accumulated
-    mixing, carbon = mean_rate(rates.mixing_energy, run), mean_rate(rates.carbon_use, run)
 
-    def indices(weights: Mapping[str, ArrayLike], aeration: Rate, pumping: Rate) -> dict[str, Array]:
-        energy = {"AE": mean_rate(aeration, run), "PE": mean_rate(pumping, run)}
+    def forms(weights: Mapping[str, ArrayLike], aeration: Rate, pumping: Rate) -> dict[str, Array]:
         return {
-            "EQI": jnp.mean(rates.pollution(effluent, weights)),
-            "IQI": jnp.mean(rates.pollution(influent, weights)),
-            **energy,
-            "OCI": energy["AE"]
-            + energy["PE"]
-            + mixing
-            + costs.sludge_weight * sludge
-            + costs.carbon_weight * carbon,
+            "EQI": rates.pollution(effluent, weights),
+            "IQI": rates.pollution(influent, weights),
+            "AE": mean_rate(aeration, run),
+            "PE": mean_rate(pumping, run),
         }
 
-    flow = effluent["Q"]
-    flow_weighted = {name: jnp.mean(series * flow) / jnp.mean(flow) for name, series in effluent.items()}
+    series = {
+        "current": forms(costs.pollution_weights, rates.aeration_energy, rates.pumping_energy),
+        "cost_2002": forms(rates.COST_2002_WEIGHTS, rates.aeration_energy_2002, rates.pumping_energy_2002),
+        "ME": mean_rate(rates.mixing_energy, run),
+        "EC": mean_rate(rates.carbon_use, run),
+        "wasted": run["underflow.TSS"] * run["Qw"] / 1000,
+        "loads": {name: effluent[name] * effluent["Q"] for name in effluent if name != "Q"},
+        "Q": effluent["Q"],
+    }
+    ends = jax.tree.map(lambda states: jnp.stack([states[0], states[-1]]), run.states)
+    limited = {name: effluent[name] for name in plant.limits}
+    return Tally(jax.tree.map(jnp.mean, series), limited, solids_inventory(plant, ends))
+
+
+def score(plant: Plant, tallied: Tally) -> Evaluation:
+    """From the tally of a whole window, or those of its equal parts stacked in order."""
+    means, limited = jax.tree.map(jnp.mean, tallied.means), jax.tree.map(jnp.ravel, tallied.limited)
+    inventory, days = tallied.inventory.ravel(), len(next(iter(limited.values()))) / SAMPLES_PER_DAY
+    sludge = means["wasted"] + (inventory[-1] - inventory[0]) / days
+    other_costs = means["ME"] + plant.costs.sludge_weight * sludge + plant.costs.carbon_weight * means["EC"]
+
+    def with_total(indices: dict[str, Array]) -> dict[str, Array]:
+        return {**indices, "OCI": indices["AE"] + indices["PE"] + other_costs}
+
     return Evaluation(
-        **indices(costs.pollution_weights, rates.aeration_energy, rates.pumping_energy),
-        ME=mixing,
+        **with_total(means["current"]),
+        ME=means["ME"],
         SP=sludge,
-        SP_total=sludge + jnp.mean(effluent["TSS"] * flow) / 1000,
-        EC=carbon,
-        cost_2002=indices(rates.COST_2002_WEIGHTS, rates.aeration_energy_2002, rates.pumping_energy_2002),
-        effluent_mean={**flow_weighted, "Q": jnp.mean(flow)},
-        percentile_95={name: percentile_95(effluent[name]) for name in plant.limits},
-        violations={name: violation(effluent[name], limit) for name, limit in plant.limits.items()},
+        SP_total=sludge + means["loads"]["TSS"] / 1000,
+        EC=means["EC"],
+        cost_2002=with_total(means["cost_2002"]),
+        effluent_mean={**{name: load / means["Q"] for name, load in means["loads"].items()}, "Q": means["Q"]},
+        percentile_95={name: percentile_95(series) for name, series in limited.items()},
+        violations={name: violation(series, plant.limits[name]) for name, series in limited.items()},
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 
 from jaxwwtp.arrays import SAMPLE_MINUTES
 from jaxwwtp.report.digest import BASELINE, controller_label
@@ -25,7 +25,7 @@ def effluent_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Colum
         panel.set_ylim(0, 1.08 * panel.get_ylim()[1])
     axes[0].plot(chosen["time"], chosen["influent.Q"], color="#555555", linewidth=0.9)
     axes[0].set(ylabel="Inflow\nm³/d", ylim=(0, 1.08 * chosen["influent.Q"].max()))
-    figure.legend(*axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(*axes[1].get_legend_handles_labels(), loc="upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -46,7 +46,7 @@ def handles_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Column
         panel.set_ylabel(name + ("\n1/d" if name.startswith("KLa") else "" if "_share" in name else "\nm³/d"))
         highest = max(table[name].max() for table in (chosen, baseline) if name in table) or 1
         panel.set_ylim(-0.04 * highest, 1.1 * highest)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False)
     return figure
 
 
@@ -59,7 +59,7 @@ def cost_figure(summary: Mapping[str, Any], sludge_weight: float, carbon_weight:
         f"Carbon \N{MULTIPLICATION SIGN} {carbon_weight:g}": ("EC", carbon_weight),
     }
     runs = {BASELINE: summary["baseline"]["indices"], controller_label(summary): summary["indices"]}
-    figure = Figure(figsize=(_WIDTH_INCHES, 2.1), layout="constrained")
+    figure = _figure(1.2, left=0.12)
     panel, reached = figure.subplots(), np.zeros(len(runs))
     for (label, (index, weight)), colour in zip(parts.items(), _COST_COLOURS, strict=True):
         costs = np.array([weight * indices[index] for indices in runs.values()])
@@ -75,21 +75,29 @@ def cost_figure(summary: Mapping[str, Any], sludge_weight: float, carbon_weight:
     panel.set_xlabel("Overall cost index")
     panel.set_xlim(right=1.08 * reached.max())
     panel.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=len(parts), frameon=False)
+    figure.legend(loc="upper center", ncols=len(parts), frameon=False)
     return figure
 
 
+def _figure(inches: float, left: float = 0.1) -> Figure:
+    """With fixed margins for the legend and the labels: an automatic layout would draw everything twice."""
+    height = inches + 0.95
+    margins = SubplotParams(left, 0.5 / height, 0.985, 1 - 0.45 / height, hspace=0.15)
+    return Figure(figsize=(_WIDTH_INCHES, height), subplotpars=margins)
+
+
 def _panels(summary: Mapping[str, Any], count: int, inches_each: float) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(_WIDTH_INCHES, 0.8 + count * inches_each), layout="constrained")
+    figure = _figure(count * inches_each)
     axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     start, end = summary["window"]
     unscored = [span for span in [(0, start), (end, summary["days"])] if span[0] < span[1]]
     for panel in axes:
+        panel.yaxis.set_label_coords(-0.068, 0.5)
+        panel.locator_params(axis="y", nbins=3)
         for number, span in enumerate(unscored):
             panel.axvspan(*span, color=_UNSCORED, zorder=0, label=None if number else "Not scored")
         panel.spines[["top", "right"]].set_visible(False)
     axes[-1].set(xlabel="Day", xlim=(0, summary["days"]))
-    figure.align_ylabels()
     return figure, axes
 
 

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLES_PER_DAY
+from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLES_PER_DAY, float_leaves
 from jaxwwtp.control.interface import Information
 from jaxwwtp.control.sensors import SensorState
-from jaxwwtp.plant.plant import PlantState
+from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.plant.trajectory import Trajectory
 from jaxwwtp.sim.status import Status, raise_failure
 
@@ -46,6 +46,11 @@ class Checkpoint(eqx.Module):
     def handed_over(self) -> "Checkpoint":
         """The same, for another controller to take over."""
         return dataclasses.replace(self, running=None)
+
+
+def as_checkpoint(start: PlantState | Checkpoint, plant: Plant) -> Checkpoint:
+    """A bare state stands for the plant at day 0, with its handles in open loop."""
+    return start if isinstance(start, Checkpoint) else Checkpoint(float_leaves(start), plant.open_loop)
 
 
 class Result(Trajectory):

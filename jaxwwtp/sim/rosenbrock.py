@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from jaxwwtp.arrays import non_negative, select
+from jaxwwtp.arrays import non_negative
 from jaxwwtp.plant.balances import Drive, derivative, loss_rates
 from jaxwwtp.plant.plant import Plant, PlantState
 
@@ -78,18 +78,15 @@ class Rosenbrock2(diffrax.AbstractSolver):
         self, terms: PyTree, t0: Any, t1: Any, y0: PyTree, args: Any, solver_state: None, made_jump: Any
     ) -> tuple[PyTree, None, dict[str, PyTree], None, Any]:
         step = terms.contr(t0, t1)
+        damp = self.damping(y0, args, step)
 
         # Both stages share one loop body: XLA compiles it faster, and does not recompute the first
         # stage inside the second. In the first, `moved` is zero and this is y0 + h·k1.
-        def stage(carry: tuple[PyTree, Any], second: Array) -> tuple[tuple[PyTree, Any], None]:
-            y, damp = carry
-            damp = select(second, damp, self.damping(y, args, step))
-            slope = terms.vf(jnp.where(second, t1, t0), y, args)
+        def stage(y: PyTree, at: tuple[Array, Array]) -> tuple[PyTree, None]:
+            time, share = at
             moved = jax.tree.map(jnp.subtract, y, y0)
-            share = jnp.where(second, 0.5, 1.0) * step
-            correction = damp(jax.tree.map(lambda f, dy: share * f - dy, slope, moved))
-            return (jax.tree.map(lambda y, dy, c: y + (1.5 * dy + c), y0, moved, correction), damp), None
+            correction = damp(jax.tree.map(lambda f, dy: share * f - dy, terms.vf(time, y, args), moved))
+            return jax.tree.map(lambda y, dy, c: y + (1.5 * dy + c), y0, moved, correction), None
 
-        unset = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: self.damping(y0, args, step)))
-        (y1, _), _ = jax.lax.scan(stage, (y0, unset), jnp.array([False, True]))
+        y1, _ = jax.lax.scan(stage, y0, (jnp.array([t0, t1]), jnp.array([step, step / 2])))
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

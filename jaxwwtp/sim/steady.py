@@ -5,11 +5,12 @@ from collections.abc import Callable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optimistix as optx
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
-from jaxwwtp.arrays import float_leaves, is_concrete
+from jaxwwtp.arrays import MINUTES_PER_DAY, Tree, float_leaves, is_concrete
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.errors import SimulationError
 from jaxwwtp.plant.balances import derivative, drive, loss_rates
@@ -23,7 +24,8 @@ from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, r
 # first runs for many sludge ages.
 _SETTLING_DAYS = 250
 _SETTLING_STEP_MINUTES = 5
-_SEED_BIOMASS = 100.0
+_NEIGHBOUR_SETTLING_DAYS = 2
+_SEED_BIOMASS, _THRIVING_BIOMASS = 100.0, 1.0
 # The share of the way to a controller's next value that a handle goes in one settling step.
 _HANDLE_RELAXATION = 0.02
 
@@ -41,7 +43,8 @@ def steady_state(plant: Plant, *, throw: bool = True) -> PlantState:
 def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> Checkpoint:
     """Where plant and handles settle under a controller with ideal sensors. It fails as `steady_state` does."""
     plant = float_leaves(plant)
-    checkpoint, status = _equilibrium(plant, float_leaves(controller, integers=False))
+    controller = float_leaves(controller, integers=False)
+    checkpoint, status = _equilibrium(plant, controller, seeded_state(plant), _steps(_SETTLING_DAYS))
     if throw and is_concrete((plant, status)) and status != Status.OK:
         if status in [Status.INVALID_PLANT, Status.NO_EFFLUENT]:
             raise_failure(Status(int(status)), 0.0, plant, checkpoint.state)
@@ -52,9 +55,25 @@ def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> 
     return checkpoint
 
 
+def steady_state_near(plant: Plant, neighbour: PlantState) -> PlantState:
+    """`steady_state(plant, throw=False)`, many times faster from that of a similar plant. Not for use under `jit`."""
+    found, status = _equilibrium(plant, OpenLoop(), neighbour, _steps(_NEIGHBOUR_SETTLING_DAYS))
+    nitrifiers = np.asarray(found.state.tanks)[plant.kinetics.components.index(plant.kinetics.nitrifiers)]
+    # A root without nitrifiers may be the unstable one, which only a long run can tell.
+    if int(status) == Status.OK and nitrifiers.min() > _THRIVING_BIOMASS:
+        return found.state
+    return steady_state(plant, throw=False)
+
+
+def _steps(days: int) -> np.ndarray:
+    return np.asarray(days * MINUTES_PER_DAY // _SETTLING_STEP_MINUTES, np.int32)
+
+
 @eqx.filter_jit
-def _equilibrium(plant: Plant, controller: Controller) -> tuple[Checkpoint, Array]:
-    guess = _settle(*_without_gradient((plant, controller)))
+def _equilibrium(
+    plant: Plant, controller: Controller, start: PlantState, steps: np.ndarray
+) -> tuple[Checkpoint, Array]:
+    guess = _settle(*_without_gradient((plant, controller, start)), steps)
     flat, unravel = ravel_pytree(guess)
     scale = 1 + jnp.abs(flat)
 
@@ -92,16 +111,21 @@ def _next_handles(plant: Plant, controller: Controller, point: Point) -> dict[st
     return dict(controller.equilibrium(measurements, handles))
 
 
-def _settle(plant: Plant, controller: Controller) -> Point:
-    """Run a plant full of seeded influent until it is near its stable steady state."""
+@eqx.filter_jit
+def seeded_state(plant: Plant) -> PlantState:
+    """A plant full of influent, with some of every kind of solids."""
     kinetics, layers = plant.kinetics, plant.settler.layers
     contents = dict(zip(kinetics.components, plant.design_inflow.concentrations, strict=True))
     contents.update({name: contents[name] + _SEED_BIOMASS for name in kinetics.particulates})
-    state = PlantState(
+    return PlantState(
         tanks=jnp.stack([jnp.full(plant.tank_count, contents[name]) for name in kinetics.components]),
         settler_solids=jnp.full(layers, kinetics.composites(contents)["TSS"]),
         settler_solubles=jnp.stack([jnp.full(layers, contents[name]) for name in kinetics.solubles]),
     )
+
+
+def _settle(plant: Plant, controller: Controller, state: PlantState, steps: np.ndarray) -> Point:
+    """Run towards the stable steady state."""
     integrator = Integrator(step_minutes=_SETTLING_STEP_MINUTES)
 
     def step(_: int, point: Point) -> Point:
@@ -115,7 +139,7 @@ def _settle(plant: Plant, controller: Controller) -> Point:
         }
 
     moved = {name: plant.open_loop[name] for name in _next_handles(plant, controller, (state, {}))}
-    return jax.lax.fori_loop(0, round(_SETTLING_DAYS / integrator.step_days), step, (state, moved))
+    return jax.lax.fori_loop(0, steps, step, (state, moved))
 
 
 def _newton(residual: Callable[[Array], Array], guess: Array) -> tuple[Array, Array]:
@@ -132,6 +156,6 @@ def _solve_linear(linear: Callable[[Array], Array], target: Array) -> Array:
     return jnp.linalg.solve(jax.jacfwd(linear)(target), target)
 
 
-def _without_gradient(tree: tuple[Plant, Controller]) -> tuple[Plant, Controller]:
+def _without_gradient(tree: Tree) -> Tree:
     arrays, rest = eqx.partition(tree, eqx.is_array)
     return eqx.combine(jax.lax.stop_gradient(arrays), rest)

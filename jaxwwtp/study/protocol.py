@@ -4,14 +4,18 @@ import dataclasses
 import math
 from collections.abc import Callable
 
+import equinox as eqx
+
 from jaxwwtp.arrays import SAMPLES_PER_DAY
 from jaxwwtp.control.interface import Controller
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
-from jaxwwtp.sim.result import Checkpoint, Result, join
+from jaxwwtp.sim.loop import ClosedLoop
+from jaxwwtp.sim.result import Checkpoint, Result, as_checkpoint, join
 from jaxwwtp.sim.simulate import simulate
-from jaxwwtp.sim.steady import equilibrium
+from jaxwwtp.sim.steady import equilibrium, seeded_state
+from jaxwwtp.study.cache import remembered
 
 Progress = Callable[[str, float], None]
 """Is told the stage of a run and the share of it that is done."""
@@ -28,8 +32,18 @@ class Protocol:
 
     def warm_up(self, stage: str, controller: Controller, dry_weather: Influent) -> Checkpoint:
         self.progress(stage, 0)
-        steady = equilibrium(self.plant, controller)
-        return self.run(stage, controller, dry_weather, steady, WARM_UP_DAYS).end.rewound()
+        loop = ClosedLoop(self.plant, dry_weather, controller, self.solver)
+
+        def simulated() -> Checkpoint:
+            steady = equilibrium(self.plant, controller)
+            return self.run(stage, controller, dry_weather, steady, WARM_UP_DAYS).end.rewound()
+
+        layout = eqx.filter_eval_shape(
+            lambda: loop.take_over(as_checkpoint(seeded_state(self.plant), self.plant))
+        )
+        start = remembered((loop, self.seed, WARM_UP_DAYS), layout, simulated)
+        self.progress(stage, 1)
+        return start
 
     def run(
         self, stage: str, controller: Controller, influent: Influent, start: Checkpoint, days: float

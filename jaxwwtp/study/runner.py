@@ -10,8 +10,8 @@ from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.metrics.window import Window, scored_samples
 from jaxwwtp.mpc.objective import Objective
+from jaxwwtp.sim.arguments import sample_count
 from jaxwwtp.sim.result import Result
-from jaxwwtp.sim.simulate import sample_count
 from jaxwwtp.study.assembly import build_controller, build_plant, build_solver
 from jaxwwtp.study.protocol import Progress, Protocol
 from jaxwwtp.study.scenario import Scenario

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from jaxwwtp.errors import InputError, unknown_name
-from jaxwwtp.sim.simulate import LONGEST_RUN_DAYS
+from jaxwwtp.sim.arguments import LONGEST_RUN_DAYS
 from jaxwwtp.study.settings import (
     CONTROLLERS,
     ControllerSettings,

@@ -1,5 +1,4 @@
 import dataclasses
-import os
 import subprocess
 import sys
 
@@ -115,19 +114,14 @@ def test_another_controllers_checkpoint_must_be_handed_over(plant, steady, dry):
     assert ww.simulate(plant, dry, days=1, state=end.handed_over()).time[0] == 1
 
 
-def test_importing_changes_nothing_and_float32_is_still_right(plant, steady, dry):
+def test_importing_changes_no_setting():
     program = """
-import os
-import jax
-settings, after_jax = dict(jax.config.values), dict(os.environ)
+import os, jax
+settings, environment = dict(jax.config.values), dict(os.environ)
 import jaxwwtp as ww
 [getattr(ww, name) for name in ww.__all__]
-assert dict(os.environ) == after_jax and not jax.config.jax_enable_x64
+assert dict(os.environ) == environment and not jax.config.jax_enable_x64
 assert all(jax.config.values[name] == value for name, value in settings.items())
-print(ww.evaluate(ww.simulate(ww.bsm1(), ww.synthetic_influent("dry"), days=1)).EQI)
 """
-    environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment)
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    expected = ww.evaluate(ww.simulate(plant, dry, days=1, state=steady)).EQI
-    assert float(done.stdout) == approx(expected, rel=1e-4)

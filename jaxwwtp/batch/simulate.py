@@ -1,0 +1,170 @@
+"""The entry to batches: gather the members, cut them into chunks, and collect their scores."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import diffrax
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool
+from rich.console import Console
+from rich.progress import track
+
+from jaxwwtp.arrays import is_concrete
+from jaxwwtp.batch.members import Members, gather
+from jaxwwtp.batch.rollout import Job, Outcome, roll_out
+from jaxwwtp.batch.workers import Device, spread, workers_for
+from jaxwwtp.control.interface import Controller, OpenLoop
+from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.metrics.indices import Evaluation
+from jaxwwtp.metrics.window import Window, scored_samples
+from jaxwwtp.plant.plant import Plant, PlantState
+from jaxwwtp.runtime import find_devices
+from jaxwwtp.sim.arguments import check_parts, check_state, sample_count
+from jaxwwtp.sim.integrator import Integrator, as_integrator
+from jaxwwtp.sim.result import Checkpoint, Result
+from jaxwwtp.sim.status import Status
+from jaxwwtp.sim.steady import steady_state, steady_state_near
+
+Item = TypeVar("Item")
+
+# Members in a chunk. On a CPU more would fall out of the cache; the GPU's figure is unmeasured.
+_CPU_WIDTH, _GPU_WIDTH, _NARROWEST = 64, 8192, 8
+_CHUNK_BYTES = 500e6
+_TRAJECTORY_BYTES = 8e9
+
+
+class Batch(eqx.Module):
+    """Every array has the members first."""
+
+    scores: Evaluation
+    """NaN for a member that failed."""
+    status: Array
+    failed_at: Array
+    end: Checkpoint
+    """Pass it as `state` to go on."""
+    trajectories: Result | None
+
+    @property
+    def ok(self) -> Bool[Array, " member"]:
+        return self.status == Status.OK
+
+
+def simulate_batch(
+    plant: Plant | Sequence[Plant],
+    influent: Influent | Sequence[Influent],
+    *,
+    vary: Mapping[str, ArrayLike] | None = None,
+    seed: ArrayLike | Sequence[int] = 0,
+    days: float | None = None,
+    state: PlantState | Checkpoint | Sequence[PlantState | Checkpoint] | None = None,
+    controller: Controller | Sequence[Controller] | None = None,
+    disturbance: Callable[[Influent, Array], Influent] | None = None,
+    solver: Integrator | diffrax.AbstractSolver | None = None,
+    window: Window | None = None,
+    trajectories: bool = False,
+    device: str | Sequence[Device] | None = None,
+    progress: bool = True,
+) -> Batch:
+    """`simulate` and `evaluate` for many members. A list or series gives one for each; the rest is shared.
+
+    Args:
+        vary: Numbers that differ, by path, as in `{"plant.kinetics.mu_A": np.linspace(0.4, 0.6, 1000)}`.
+        state: By default each member's own open-loop steady state.
+        disturbance: Makes each member's influent from `influent` and its seed, as the stochastic models do.
+        trajectories: Whether to keep them. Otherwise they are reduced to scores as the run goes.
+        device: `"cpu"`, `"gpu"` or a list of JAX devices; by default all of JAX's default kind.
+        progress: Whether to show a bar, where there is a terminal or a notebook.
+    """
+    parts = {
+        **{"plant": plant, "influent": influent, "state": state, "disturbance": disturbance},
+        "controller": OpenLoop() if controller is None else controller,
+    }
+    if not is_concrete((parts, vary, seed)):
+        raise InputError(
+            "simulate_batch cannot run under jit, vmap or grad. Use jax.vmap over simulate there."
+        )
+    members, integrator = gather(parts, seed, vary or {}), as_integrator(solver)
+    first, workers = members.template, workers_for(find_devices(device))
+    check_parts(first["plant"], first["influent"], first["controller"])
+    if days is None and "influent.duration" in members.columns:
+        raise InputError("The members' influents differ in length. Give days.")
+    samples = sample_count(days, first["influent"])
+    job = Job(samples, scored_samples(samples, window), trajectories)
+    if state is None:
+        members = members.with_states(_steady_states(members, workers, progress))
+    check_state(first["plant"], members.template["state"])
+    width = _chunk_width(members, integrator, job, workers)
+
+    # Members that are all alike still need an axis.
+    columns = members.columns or {"seed": np.full(members.size, first["seed"])}
+    arrays, rest = eqx.partition(members.template, eqx.is_array)
+    templates = {each: eqx.combine(jax.device_put(arrays, each), rest) for each in set(workers)}
+
+    def chunk(start: int, on: Device) -> Outcome:
+        # The last chunk is filled up with copies, so that one compilation serves all.
+        rows = np.minimum(np.arange(start, start + width), members.size - 1)
+        values = jax.device_put({name: column[rows] for name, column in columns.items()}, on)
+        return roll_out(templates[on], values, integrator, job)
+
+    starts = range(0, members.size, width)
+    outcomes = list(_shown(spread(chunk, starts, workers), "Simulating", len(starts), progress))
+    batch = Batch(
+        *jax.tree.map(lambda *pieces: jax.device_put(np.concatenate(pieces)[: members.size]), *outcomes)
+    )
+    _warn_of_failures(np.asarray(batch.status))
+    return batch
+
+
+def _steady_states(members: Members, workers: list[Device], progress: bool) -> list[PlantState]:
+    if not any(name.startswith("plant.") for name in members.columns):
+        return [steady_state(members.template["plant"])]
+    neighbour = steady_state(members.template["plant"], throw=False)
+    states = spread(
+        lambda index, _: steady_state_near(members.member(index)["plant"], neighbour),
+        range(members.size),
+        workers,
+    )
+    return list(_shown(states, "Steady states", members.size, progress))
+
+
+def _chunk_width(members: Members, integrator: Integrator, job: Job, workers: list[Device]) -> int:
+    member = members.template
+    per_sample = (
+        sum(np.size(leaf) for leaf in jax.tree.leaves(member["state"])[:3]) + 4 * integrator.steps_per_sample
+    )
+    kept = 8 * job.samples * (per_sample if job.keep_trajectories else 16)
+    if job.keep_trajectories and kept * members.size > _TRAJECTORY_BYTES:
+        raise InputError(
+            f"These trajectories would take {kept * members.size / 1e9:.0f} GB, and {_TRAJECTORY_BYTES / 1e9:.0f} GB "
+            "is the limit. Keep scores only, or run fewer members at a time."
+        )
+    on_cpu = workers[0].platform == "cpu"
+    # Planners and adaptive solvers take their own number of steps, and lanes would all wait for the slowest.
+    if on_cpu and (member["controller"].plan_every_minutes or integrator.tolerance):
+        return 1
+    needed = max(_NARROWEST, 2 ** math.ceil(math.log2(math.ceil(members.size / len(workers)))))
+    fitting = 2 ** max(
+        0, math.floor(math.log2(_CHUNK_BYTES / (kept + 3 * member["influent"].concentrations.nbytes)))
+    )
+    return min(needed, fitting, _CPU_WIDTH if on_cpu else _GPU_WIDTH)
+
+
+def _shown(items: Iterable[Item], stage: str, total: int, progress: bool) -> Iterable[Item]:
+    console = Console(stderr=True)
+    if not (progress and (console.is_terminal or console.is_jupyter)):
+        return items
+    return track(items, stage, total=total, console=console, transient=True)
+
+
+def _warn_of_failures(status: Any) -> None:
+    if len(failed := np.flatnonzero(status)):
+        warnings.warn(
+            f"{len(failed)} of {len(status)} members failed, and their scores are NaN. The first is member "
+            f"{failed[0]}, with {Status(status[failed[0]]).name}; simulate() on it alone explains why.",
+            stacklevel=3,
+        )

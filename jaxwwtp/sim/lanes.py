@@ -1,0 +1,172 @@
+"""`jax.vmap` with the members on the last axis of every array, where the vector units can reach them.
+
+JAX moves the batch to the front at each loop and concatenation, which leaves the five tanks as the inner
+axis. This traces one member and replays its operations with a trailing axis, so the physics, and a user's
+own controller, are written once. An operation with no rule here goes through `jax.vmap`: a missing rule
+costs speed, never correctness.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import Literal
+from jaxtyping import Array
+
+# Those with several operands, whose axes `jax.vmap` would align at the front.
+_ELEMENTWISE = {
+    "add",
+    "sub",
+    "mul",
+    "div",
+    "max",
+    "min",
+    "lt",
+    "le",
+    "gt",
+    "ge",
+    "eq",
+    "ne",
+    "and",
+    "or",
+    "select_n",
+}
+
+
+class _Value(NamedTuple):
+    array: Any
+    has_lanes: bool
+
+
+def in_lanes(function: Callable[[list[Array]], Any], batched: Sequence[Array]) -> Any:
+    """What `jax.vmap(function)(batched)` gives: arguments and results have the members first."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)([array[0] for array in batched])
+    lanes = _Lanes(len(batched[0]))
+    results = lanes.replay(traced, [_Value(jnp.moveaxis(array, 0, -1), True) for array in batched])
+    leaves = [jnp.moveaxis(lanes.spread(result), -1, 0) for result in results]
+    return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+
+class _Lanes(NamedTuple):
+    width: int
+
+    def spread(self, value: _Value) -> Array:
+        if value.has_lanes:
+            return value.array
+        return jnp.broadcast_to(jnp.asarray(value.array)[..., None], (*jnp.shape(value.array), self.width))
+
+    def replay(self, program: Any, arguments: Sequence[_Value]) -> list[_Value]:
+        jaxpr, constants = _opened(program), getattr(program, "consts", [])
+        known = {name: _Value(array, False) for name, array in zip(jaxpr.constvars, constants, strict=True)}
+        known.update(zip(jaxpr.invars, arguments, strict=True))
+
+        def read(names: Sequence[Any]) -> list[_Value]:
+            return [_Value(name.val, False) if isinstance(name, Literal) else known[name] for name in names]
+
+        for equation in jaxpr.eqns:
+            known.update(zip(equation.outvars, self._apply(equation, read(equation.invars)), strict=True))
+        return read(jaxpr.outvars)
+
+    def _apply(self, equation: Any, operands: list[_Value]) -> list[_Value]:
+        primitive, settings = equation.primitive, equation.params
+
+        def bind(*arrays: Array, **changed: Any) -> list[Array]:
+            result = primitive.bind(*arrays, **primitive.get_bind_params({**settings, **changed}))
+            return result if primitive.multiple_results else [result]
+
+        name, arrays = primitive.name, [operand.array for operand in operands]
+        if not any(operand.has_lanes for operand in operands):
+            return [_Value(result, False) for result in bind(*arrays)]
+        if name == "jit" or name.startswith("remat"):
+            return self.replay(settings["jaxpr"], operands)
+        if name == "scan" and (split := _scan_split(equation)):
+            return self._scan(settings, operands, *split)
+        if name in ("concatenate", "stack", "squeeze"):
+            results = bind(*map(self.spread, operands))
+        elif name == "broadcast_in_dim":
+            shape, placed = settings["shape"], settings["broadcast_dimensions"]
+            results = [jax.lax.broadcast_in_dim(arrays[0], (*shape, self.width), (*placed, len(shape)))]
+        elif name in _ELEMENTWISE:
+            shape = (*equation.outvars[0].aval.shape, self.width)
+            results = bind(*(jnp.broadcast_to(self.spread(operand), shape) for operand in operands))
+        else:
+            results = jax.vmap(bind, [-1 if operand.has_lanes else None for operand in operands], -1)(*arrays)
+        return [_Value(result, True) for result in results]
+
+    def _scan(
+        self, settings: dict[str, Any], operands: list[_Value], fixed: int, carried: int
+    ) -> list[_Value]:
+        constants, start, inputs = (
+            operands[:fixed],
+            operands[fixed : fixed + carried],
+            operands[fixed + carried :],
+        )
+
+        def once(carry: list[_Value], rows: Sequence[Array]) -> list[_Value]:
+            sliced = [_Value(row, series.has_lanes) for row, series in zip(rows, inputs, strict=True)]
+            return self.replay(settings["jaxpr"], [*constants, *carry, *sliced])
+
+        # What is the same for all members must stay so, as the clock does: it spares each its own look-ups.
+        differs = _differing_outputs(
+            _opened(settings["jaxpr"]), [value.has_lanes for value in operands], fixed, carried
+        )
+
+        def as_needed(values: list[_Value]) -> list[Array]:
+            return [self.spread(v) if lanes else v.array for v, lanes in zip(values, differs, strict=False)]
+
+        def body(carry: list[Array], rows: list[Array]) -> tuple[list[Array], list[Array]]:
+            results = as_needed(once(list(map(_Value, carry, differs)), rows))
+            return results[:carried], results[carried:]
+
+        carry, outputs = jax.lax.scan(
+            body,
+            as_needed(start),
+            [series.array for series in inputs],
+            length=settings["length"],
+            reverse=settings["reverse"],
+        )
+        return list(map(_Value, [*carry, *outputs], differs))
+
+
+def _opened(program: Any) -> Any:
+    """Older JAX versions wrap a program with its constants."""
+    return getattr(program, "jaxpr", program)
+
+
+def _scan_split(equation: Any) -> tuple[int, int] | None:
+    """How many of a scan's operands are constants and how many carried. Shapes tell in every JAX version."""
+    body = _opened(equation.params["jaxpr"])
+    if (len(equation.invars), len(equation.outvars)) != (len(body.invars), len(body.outvars)):
+        return None
+
+    def unsliced(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+        return sum(a.aval.ndim == b.aval.ndim for a, b in zip(outer, inner, strict=True))
+
+    carried = unsliced(equation.outvars, body.outvars)
+    return unsliced(equation.invars, body.invars) - carried, carried
+
+
+def _differing_outputs(body: Any, differing_inputs: list[bool], fixed: int, carried: int) -> list[bool]:
+    """Which of a loop's results can differ between members, now or after more rounds."""
+    inputs = list(differing_inputs)
+    while True:
+        outputs = _dependent(body, inputs)
+        before = inputs[fixed : fixed + carried]
+        carry = [was or now for was, now in zip(before, outputs, strict=False)]
+        if carry == before:
+            return [*carry, *outputs[carried:]]
+        inputs[fixed : fixed + carried] = carry
+
+
+def _dependent(jaxpr: Any, inputs: list[bool]) -> list[bool]:
+    """Which results depend on the marked inputs. Within one operation, all results depend on all operands."""
+    marked = {name for name, is_marked in zip(jaxpr.invars, inputs, strict=True) if is_marked}
+
+    def is_marked(name: Any) -> bool:
+        return not isinstance(name, Literal) and name in marked
+
+    for equation in jaxpr.eqns:
+        if any(map(is_marked, equation.invars)):
+            marked.update(equation.outvars)
+    return list(map(is_marked, jaxpr.outvars))

@@ -1,0 +1,57 @@
+"""Arrays that took a simulation to find, kept on disk. A missing or damaged entry only costs that time again."""
+
+import contextlib
+import functools
+import hashlib
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import diffrax
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxwwtp.arrays import Tree
+from jaxwwtp.runtime import result_cache
+
+
+def remembered(inputs: Any, layout: Tree, compute: Callable[[], Tree]) -> Tree:
+    """`compute()`, which must depend on `inputs` alone, and give arrays with the shapes of `layout`."""
+    folder = result_cache()
+    if folder is None:
+        return compute()
+    path = folder / f"{_fingerprint(inputs)}.npz"
+    shapes, structure = jax.tree.flatten(layout)
+    # The archive's checksums turn any damage into an error, of many kinds.
+    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        leaves = [stored[f"arr_{index}"] for index in range(len(stored.files))]
+        if [(leaf.shape, leaf.dtype) for leaf in leaves] == [(each.shape, each.dtype) for each in shapes]:
+            return jax.tree.unflatten(structure, jax.device_put(leaves))
+    value = compute()
+    # Renaming is atomic, so another process sees a whole entry or none.
+    with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=folder) as staging:
+        np.savez(Path(staging, path.name), *jax.device_get(jax.tree.leaves(value)))
+        Path(staging, path.name).replace(path)
+    return value
+
+
+def _fingerprint(inputs: Any) -> str:
+    leaves, structure = jax.tree.flatten(inputs)
+    setting = [_source_digest(), jax.__version__, diffrax.__version__, jax.default_backend()]
+    # A function's address differs from one process to the next.
+    digest = hashlib.sha256(re.sub(r" at 0x\w+", "", repr([setting, structure])).encode())
+    for leaf in leaves:
+        array = np.asarray(leaf) if eqx.is_array(leaf) else None
+        digest.update(repr(leaf if array is None else (array.shape, array.dtype)).encode())
+        digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _source_digest() -> str:
+    """A version number would miss changes to an editable install."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
