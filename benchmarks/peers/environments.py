@@ -1,0 +1,91 @@
+"""Install each peer in an environment of its own, and run a job there."""
+
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from peers.worker import Json
+
+_BENCHMARKS = Path(__file__).resolve().parents[1]
+
+
+@dataclasses.dataclass(frozen=True)
+class Peer:
+    script: str
+    requirement: str | None
+    """None for a peer that needs jaxwwtp itself, and so runs in its environment."""
+
+
+PEERS = {
+    "bsm2-python": Peer("peers.run_bsm2_python", "bsm2-python==0.0.16"),
+    "aquakin": Peer("peers.run_aquakin", "aquakin==0.1.0"),
+    "diffrax": Peer("peers.run_diffrax", None),
+    "casadi": Peer("peers.run_casadi", "casadi==3.8.2"),
+}
+
+
+def run_peer(name: str, job: Json) -> Json:
+    """The peer's result, with its `version`.
+
+    Compile caches start empty, so a `first_s` includes compilation. Unless the job's `first_result` is
+    false, a second process then repeats the first setting once on the filled caches: `first_result_s`.
+    """
+    python = interpreter(name)
+    with tempfile.TemporaryDirectory() as scratch:
+        result, _ = _launch(python, PEERS[name].script, job, Path(scratch))
+        if job.get("first_result") and result["runs"]:
+            once = {**job, "settings": [result["runs"][0]["setting"]], "repeats": 0, "gradient": False}
+            _, result["first_result_s"] = _launch(python, PEERS[name].script, once, Path(scratch))
+    return {"peer": name, **result}
+
+
+def interpreter(name: str) -> Path:
+    """The Python that has this peer, which is installed on first use."""
+    if name not in PEERS:
+        raise ValueError(f"Unknown peer '{name}'; choose from {', '.join(PEERS)}.")
+    requirement = PEERS[name].requirement
+    if requirement is None:
+        return Path(sys.executable)
+    home = Path(os.environ.get("JAXWWTP_PEERS") or _BENCHMARKS / ".peers").resolve() / name
+    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    # Written last, so that an installation that was interrupted is made again.
+    receipt = home / "installed.txt"
+    if not (python.exists() and receipt.exists() and receipt.read_text() == requirement):
+        print(f"Installing {requirement} into {home}", file=sys.stderr)
+        _call([sys.executable, "-m", "venv", "--clear", home])
+        _call([python, "-m", "pip", "install", requirement])
+        receipt.write_text(requirement)
+    return python
+
+
+def _launch(python: Path, script: str, job: Json, scratch: Path) -> tuple[Json, float]:
+    """The script's result, and the seconds from starting its process until that result was ready."""
+    job_file, result_file = scratch / "job.json", scratch / "result.json"
+    job_file.write_text(json.dumps(job))
+    environment = {
+        # The caller's XLA flags suit jaxwwtp; each script sets those that suit its peer.
+        **{name: value for name, value in os.environ.items() if name != "XLA_FLAGS"},
+        "NUMBA_CACHE_DIR": str(scratch / "numba"),
+        "JAX_COMPILATION_CACHE_DIR": str(scratch / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        # The matrices are too small to gain from threads.
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    started = time.time()
+    _call([python, "-m", script, job_file, result_file], environment)
+    result = json.loads(result_file.read_text())
+    return result, result.pop("ready_at") - started
+
+
+def _call(command: list[str | Path], environment: dict[str, str] | None = None) -> None:
+    done = subprocess.run(
+        command, cwd=_BENCHMARKS, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stdout[-4000:]}")
