@@ -129,17 +129,46 @@ def test_bad_input_exits_with_2_before_any_work(command, arguments, cause):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("time,KLa5\n0,100\n0.25,100", "end at day 0.5"),
-        ("time,KLa5\n0,100\n0.5,Bad", "line 3, column KLa5"),
+        ("time,KLa5\n0,100\n0.25,100", "needs days 0 to 1"),
+        ("time,KLa5\n0,100\n0.5,Bad", "line 3, column 2"),
         ("time,KLa5\n0,100\n0.5,400", "from 0 to 360"),
         ("time,KLa6\n0,100\n0.5,100", "Unknown handle"),
-        ("time;KLa5\n0;100\n0,5;100", "actions.csv"),
+        ("0,100\n0.5,100", "names no handle"),
     ],
 )
 def test_unfit_actions_are_not_replayed(command, rows, cause):
     Path("a.csv").write_text(rows)
     done = command("run", "--controller", "replay", "--set", "controller.actions=a.csv", "--days", 1)
     assert done.status == 2 and cause in done.err
+
+
+def test_actions_from_a_spreadsheet_are_replayed(command):
+    Path("a.csv").write_text("Time;kla5\r\n0;100,5\r\n0,5;200,5\r\n", encoding="utf-16")
+    done = command(
+        "run", "--controller", "replay", "--set", "controller.actions=a.csv", "--days", 1, "--json"
+    )
+    assert json.loads(done.out)["indices"]["AE"] == pytest.approx(8 / 1800 * 1333 * (480 + 150.5))
+
+
+def test_a_fortnight_of_real_inflow_against_the_prices_of_its_dates(command, shared):
+    inflow, prices = (
+        shared / "plants/dhi_inflow_weather_hourly.csv",
+        shared / "prices/eds_elspot_dk1_20250120_20250203.csv",
+    )
+    arguments = ["run", "--controller", "pi", "--influent", inflow, "--prices", prices, "--days", 14]
+    arguments += ["--set", "influent.scale_to_plant=true"]
+    done = command(*arguments, "--set", "influent.start=2025-01-20", "--out", "a", "--json")
+    summary, actions = json.loads(done.out), pd.read_csv("a/actions.csv")
+    assert pd.read_csv("a/trajectory.csv")["influent.Q"].mean() == pytest.approx(18446, rel=2e-3)
+    hourly = pd.read_csv(prices, sep=";", decimal=",", index_col="HourUTC", parse_dates=True)
+    hours = pd.Timestamp(summary["influent"]["start"]).tz_localize(None) + pd.to_timedelta(
+        actions.index // 60, "h"
+    )
+    per_kwh = hourly.loc[hours, f"SpotPrice{summary['prices']['currency']}"].to_numpy() / 1000
+    bill = per_kwh * 8 / 1800 * (actions.filter(like="KLa") @ [1000, 1000, 1333, 1333, 1333])
+    assert summary["indices"]["aeration_cost"] == pytest.approx(bill[7 * 1440 :].mean(), rel=1e-6)
+    elsewhere = command(*arguments, "--set", "influent.start=2025-01-25")
+    assert elsewhere.status == 2 and "prices cover" in elsewhere.err
 
 
 def test_help_does_not_import_jax():
