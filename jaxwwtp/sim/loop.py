@@ -25,6 +25,9 @@ from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, s
 Carry = tuple[PlantState, dict[str, Array], Running]
 """The plant, what its moved handles last delivered, and the controller's side."""
 
+# A reverse gradient keeps the state at every step, about 1 kB. Beyond this many it keeps one for each sample
+# and repeats the steps between, which costs one more forward run and holds its memory near the result's.
+_STEPS_KEPT_FOR_GRADIENTS = 25_000
 # Noise is interpolated between minutes. At this point of a minute its variance is that of the whole minute.
 _GAUSS_POINT = (3 - 3**0.5) / 6
 
@@ -60,8 +63,11 @@ class ClosedLoop(eqx.Module):
         inflows = inflow_at(plant, self.influent, step_minutes + step / 2)
         noise = self._noise(seed, start.minute, samples)
 
-        # Recomputing each sample's steps on the way back keeps a gradient's memory near the result's.
-        sample = jax.checkpoint(lambda carry, inputs: self._sample(carry, *inputs), prevent_cse=False)
+        def sample(carry: Carry, inputs: Any) -> tuple[Carry, Any]:
+            return self._sample(carry, *inputs)
+
+        if step_minutes.size > _STEPS_KEPT_FOR_GRADIENTS:
+            sample = jax.checkpoint(sample, prevent_cse=False)
         (state, delivered, running), (states, measurements, commands, actions, solved) = jax.lax.scan(
             sample, (start.state, moved, start.running), (sample_minutes, (step_minutes, inflows, noise))
         )

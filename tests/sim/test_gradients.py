@@ -15,6 +15,11 @@ from jaxwwtp.sim import Status
 POINT = jnp.ones(5)
 
 
+def jit(function):
+    """These runs are short, and optimising their code would take far longer than they do."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+
+
 @pytest.fixture(scope="module")
 def start(plant, steady, dry):
     """Off the steady state, where the settler sits on a kink that finite differences would straddle."""
@@ -50,22 +55,22 @@ def differences(function, point, step=1e-6):
 
 @pytest.fixture(scope="module")
 def solo(scorer):
-    return jax.jit(jax.value_and_grad(scorer(), has_aux=True))
+    return jit(jax.value_and_grad(scorer(), has_aux=True))
 
 
 def test_forward_and_reverse_gradients_match_finite_differences(scorer, solo):
     expected = differences(lambda point: solo(point)[0][0], POINT)
     assert np.abs(expected).min() > 10
     assert solo(POINT)[1] == approx(expected, rel=1e-4)
-    assert jax.jit(jax.jacfwd(scorer(), has_aux=True))(POINT)[0] == approx(solo(POINT)[1], rel=1e-9)
+    assert jit(jax.jacfwd(scorer(), has_aux=True))(POINT)[0] == approx(solo(POINT)[1], rel=1e-9)
 
 
 def test_an_adaptive_solver_differentiates_both_ways(scorer):
-    score = scorer(diffrax.Tsit5(), days=1 / 24)
-    reverse = jax.jit(jax.value_and_grad(score, has_aux=True))
+    score = scorer(diffrax.Bosh3(), days=1 / 24)
+    reverse = jit(jax.value_and_grad(score, has_aux=True))
     expected = differences(lambda point: reverse(point)[0][0], POINT, step=1e-4)
     assert reverse(POINT)[1] == approx(expected, rel=5e-3)
-    assert jax.jit(jax.jacfwd(score, has_aux=True))(POINT)[0] == approx(reverse(POINT)[1], rel=1e-6)
+    assert jit(jax.jacfwd(score, has_aux=True))(POINT)[0] == approx(reverse(POINT)[1], rel=1e-6)
 
 
 def test_batched_gradients_equal_a_loop_beside_a_member_that_fails(scorer, solo):
@@ -76,8 +81,8 @@ def test_batched_gradients_equal_a_loop_beside_a_member_that_fails(scorer, solo)
         values, status = jax.vmap(scorer())(points)
         return values[healthy].sum(), (values, status)
 
-    of_vmap, (values, status) = jax.jit(jax.grad(total, has_aux=True))(points)
-    vmap_of, _ = jax.jit(jax.vmap(jax.grad(scorer(), has_aux=True)))(points)
+    of_vmap, (values, status) = jit(jax.grad(total, has_aux=True))(points)
+    vmap_of, _ = jit(jax.vmap(jax.grad(scorer(), has_aux=True)))(points)
     assert status.tolist() == [Status.OK, Status.INVALID_PLANT, Status.OK]
     assert np.isnan(values[1]) and np.isnan(vmap_of[1]).all()
     for member in healthy:
@@ -95,7 +100,7 @@ def test_nan_beyond_the_run_reaches_no_gradient_through_the_pi_loops(plant, dry,
         pi = ww.default_pi(plant, oxygen_setpoint=2 * point[1])
         return ww.evaluate(ww.simulate(plant, influent, days=0.25, state=start, controller=pi)).EQI
 
-    batched = jax.jit(jax.vmap(jax.value_and_grad(score)))
+    batched = jit(jax.vmap(jax.value_and_grad(score)))
     expected = differences(lambda point: batched(jnp.stack([point, point]))[0][0], jnp.ones(2))
     assert batched(jnp.array([[1, 1], [1.1, 0.9]]))[1][0] == approx(expected, rel=1e-3)
 
