@@ -12,6 +12,8 @@ from pathlib import Path
 from peers.worker import Json
 
 _BENCHMARKS = Path(__file__).resolve().parents[1]
+# This folder goes last on the path, or its control.py would hide the package that bsm2-python imports.
+_RUN_SCRIPT = "import runpy, sys; sys.path.append({!r}); runpy.run_module({!r}, run_name='__main__')"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,8 +59,8 @@ def interpreter(name: str) -> Path:
     receipt = home / "installed.txt"
     if not (python.exists() and receipt.exists() and receipt.read_text() == requirement):
         print(f"Installing {requirement} into {home}", file=sys.stderr)
-        _call([sys.executable, "-m", "venv", "--clear", home])
-        _call([python, "-m", "pip", "install", requirement])
+        _call([sys.executable, "-P", "-m", "venv", "--clear", home])
+        _call([python, "-P", "-m", "pip", "install", requirement])
         receipt.write_text(requirement)
     return python
 
@@ -68,8 +70,8 @@ def _launch(python: Path, script: str, job: Json, scratch: Path) -> tuple[Json, 
     job_file, result_file = scratch / "job.json", scratch / "result.json"
     job_file.write_text(json.dumps(job))
     environment = {
-        # The caller's XLA flags suit jaxwwtp; each script sets those that suit its peer.
-        **{name: value for name, value in os.environ.items() if name != "XLA_FLAGS"},
+        # The caller's XLA flags and import path suit jaxwwtp, not the peer.
+        **{name: value for name, value in os.environ.items() if name not in ("XLA_FLAGS", "PYTHONPATH")},
         "NUMBA_CACHE_DIR": str(scratch / "numba"),
         "JAX_COMPILATION_CACHE_DIR": str(scratch / "jax"),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
@@ -78,14 +80,16 @@ def _launch(python: Path, script: str, job: Json, scratch: Path) -> tuple[Json, 
         "OPENBLAS_NUM_THREADS": "1",
     }
     started = time.time()
-    _call([python, "-m", script, job_file, result_file], environment)
+    _call(
+        [python, "-P", "-c", _RUN_SCRIPT.format(str(_BENCHMARKS), script), job_file, result_file], environment
+    )
     result = json.loads(result_file.read_text())
     return result, result.pop("ready_at") - started
 
 
 def _call(command: list[str | Path], environment: dict[str, str] | None = None) -> None:
     done = subprocess.run(
-        command, cwd=_BENCHMARKS, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stdout[-4000:]}")

@@ -17,7 +17,7 @@ SETTINGS = [
     {"method": "shooting", "compiled": True, "iterations": 2},
     {"method": "shooting", "compiled": True, "iterations": 6},
     {"method": "shooting", "compiled": False, "iterations": 2},
-    {"method": "collocation", "compiled": False, "iterations": 3, "degree": 2, "rounding": 1e3},
+    {"method": "collocation", "compiled": False, "iterations": 10, "degree": 2, "rounding": 1e3},
 ]
 
 _IPOPT = {

@@ -58,7 +58,7 @@ def _eqi(job: Json, setting: Json, plant: ww.Plant, table: jax.Array, start: Pla
             rtol=setting["tolerance"], atol=setting["tolerance"], **setting.get("controller", {})
         ),
         max_steps=round(_MAX_STEPS_PER_DAY * job["days"]),
-        # Raising takes a host callback, which would keep the solve out of the compile cache.
+        # A setting that fails gives NaN, and the others still run.
         throw=False,
     )
     effluent = stream(plant, solution.ys, jax.vmap(inflow)(times), plant.open_loop, "effluent")
