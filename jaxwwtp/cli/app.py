@@ -1,5 +1,6 @@
 """The commands, and the exit status: 0 done, 1 the computation failed, 2 bad input."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -35,8 +36,9 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    # Importing and tracing make millions of objects that stay; searching them for garbage slows the start.
+    # Importing and tracing make millions of objects that stay; searching them for garbage slows start and exit.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A terminal that lacks a character such as ³ should not end a run.
         if hasattr(stream, "reconfigure"):
