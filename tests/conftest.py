@@ -74,3 +74,9 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def pytest_collection_modifyitems(items):
+    # Workers take a file at a time, so the longest must not be left until last.
+    longest = ["test_economic_mpc.py", "test_batch.py", "test_gradients.py", "test_run.py"]
+    items.sort(key=lambda item: longest.index(item.path.name) if item.path.name in longest else len(longest))

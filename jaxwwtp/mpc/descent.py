@@ -1,43 +1,81 @@
-"""Projected Adam that never returns a worse plan than it was given."""
+"""Projected L-BFGS that never returns a worse plan than it was given."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array
 
-from jaxwwtp.arrays import select
+from jaxwwtp.arrays import as_float, select
 from jaxwwtp.mpc.space import Plan
 
 Cost = Callable[[Plan], tuple[Array, Array]]
 """From a plan to its cost, and whether the prediction behind that cost is sound."""
 
-# The gradient leaps a thousandfold where a limit is crossed. Unless it is normalised, one such leap fills
-# Adam's memory, which is short because the iterations are few.
-ADAM = optax.chain(optax.normalize_by_update_norm(), optax.scale_by_adam(b1=0.6, b2=0.9))
-# As shares of a handle's range.
-_FIRST_STEP, _LAST_STEP = 0.1, 0.01
+_LBFGS = optax.scale_by_lbfgs(memory_size=8)
+# The furthest that a handle moves, as a share of its range: in any step, and in one with no curvature known.
+_LONGEST_STEP, _BLIND_STEP = 0.3, 0.1
+_BACKTRACKING = 0.4
+# How much stiffer the cost is against a jump between blocks than against a shift of both.
+_SMOOTHING = 2.0
+# The search ends when a step has gained, and the next promises, less than this share of the cost.
+_TOLERANCE = 1e-3
+
+
+class _Search(NamedTuple):
+    plan: Plan
+    cost: Array
+    gradient: Plan
+    step: Plan
+    memory: Any
+    converged: Array
 
 
 def descend(
     cost: Cost, project: Callable[[Plan], Plan], start: Plan, iterations: Array
 ) -> tuple[Plan, Array]:
-    """The best sound plan among the iterates, and its cost, which is infinite if there was none."""
+    """The best sound plan within so many gradients, and its cost, which is infinite if `start` is unsound."""
+    smooth, roughen = _smoothing(len(start))
+    blank = _LBFGS.init(start)
 
-    def iterate(
-        count: Array, carry: tuple[Plan, Any, tuple[Plan, Array]]
-    ) -> tuple[Plan, Any, tuple[Plan, Array]]:
-        plan, moments, best = carry
-        (value, sound), gradient = jax.value_and_grad(cost, has_aux=True)(plan)
+    def accepted(search: _Search, plan: Plan, value: Array, gradient: Plan) -> _Search:
+        gradient = _along_bounds(gradient, plan, project)
+        curved = jnp.isfinite(search.cost) & (jnp.vdot(plan - search.plan, gradient - search.gradient) > 0)
+        step, memory = _LBFGS.update(smooth @ gradient, select(curved, search.memory, blank), roughen @ plan)
+        step = jnp.where(gradient == 0, 0, smooth @ step)
+        longest = jnp.abs(step).max() + jnp.finfo(step.dtype).tiny
+        step *= jnp.where(curved, jnp.minimum(1, _LONGEST_STEP / longest), _BLIND_STEP / longest)
+        progress = jnp.maximum(search.cost - value, jnp.vdot(gradient, step))
+        return _Search(plan, value, gradient, step, memory, progress < _TOLERANCE * jnp.abs(value))
+
+    def iterate(carry: tuple[Array, _Search]) -> tuple[Array, _Search]:
+        count, search = carry
+        trial = project(search.plan - search.step)
+        (value, sound), gradient = jax.value_and_grad(cost, has_aux=True)(trial)
         # An optimiser finds a solver's instability, and the absurdly low costs that come with it.
-        sound &= jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        best = select(sound & (value < best[1]), (plan, value), best)
-        direction, next_moments = ADAM.update(gradient, moments)
-        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (count / iterations)
-        retreat = (plan + best[0]) / 2, moments
-        return *select(sound, (project(plan - step * direction), next_moments), retreat), best
+        better = sound & jnp.isfinite(value) & jnp.isfinite(gradient).all() & (value < search.cost)
+        shorter = search._replace(step=_BACKTRACKING * search.step, converged=~search.step.any())
+        return count + 1, select(better, accepted(search, trial, value, gradient), shorter)
 
-    unsolved = start, jnp.full((), jnp.inf, start.dtype)
-    return jax.lax.fori_loop(0, iterations, iterate, (start, ADAM.init(start), unsolved))[2]
+    still = jnp.zeros_like(start)
+    first = _Search(start, as_float(jnp.inf), still, still, blank, jnp.array(False))
+    _, found = jax.lax.while_loop(
+        lambda carry: (carry[0] < iterations) & ~carry[1].converged, iterate, (jnp.int32(0), first)
+    )
+    return found.plan, found.cost
+
+
+def _along_bounds(gradient: Plan, plan: Plan, project: Callable[[Plan], Plan]) -> Plan:
+    """Without the part that only pushes against a bound."""
+    probe = 1e-3 / (jnp.abs(gradient).max() + 1e-20)
+    return (plan - project(plan - probe * gradient)) / probe
+
+
+def _smoothing(blocks: int) -> tuple[Array, Array]:
+    """A change of variables that evens out the move penalty's curvature, and its inverse."""
+    moves = np.eye(blocks) - np.eye(blocks, k=-1)
+    stiffness, modes = np.linalg.eigh(np.eye(blocks) + _SMOOTHING * moves.T @ moves)
+    return as_float(modes * stiffness**-0.5 @ modes.T), as_float(modes * stiffness**0.5 @ modes.T)

@@ -45,7 +45,7 @@ def economic_mpc(
         period_minutes: How often it plans.
         block_minutes: How long each planned value holds.
         step_minutes: Of the planner's model. Longer is faster, but underrates a storm's surge of solids.
-        iterations: Gradient steps for each plan.
+        iterations: The most gradients for each plan. An easy one takes fewer.
         fallback: Takes over when planning fails and the last good plan has run out; by default `default_pi`.
     """
     blocks = _block_count(horizon_hours, period_minutes, block_minutes)

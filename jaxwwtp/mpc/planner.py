@@ -17,7 +17,7 @@ from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import PlantState
 
 # The share of the iterations that goes to the second starting plan.
-_RESERVE_SHARE = 0.15
+_RESERVE_SHARE = 0.1
 # With no plan to start from, this many times the usual iterations.
 _COLD_START_FACTOR = 5
 

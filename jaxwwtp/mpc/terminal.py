@@ -9,17 +9,20 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import optax
 from jaxtyping import Array
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, Parameter, non_negative, parameter, select
 from jaxwwtp.inputs.influent import Influent
-from jaxwwtp.mpc.descent import ADAM
 from jaxwwtp.mpc.objective import Objective
 from jaxwwtp.mpc.prediction import Predictor
 from jaxwwtp.mpc.space import Plan, PlanSpace
 from jaxwwtp.plant.balances import solids_inventory, tank_contents
 from jaxwwtp.plant.plant import Plant, PlantState
 
+# The gradient leaps a thousandfold where a limit is crossed. Unless it is normalised, one such leap fills
+# Adam's memory, which is short because the state and the prices keep moving.
+_ADAM = optax.chain(optax.normalize_by_update_norm(), optax.scale_by_adam(b1=0.6, b2=0.9))
 _DAYS = 400
 _AVERAGED_DAYS = 100
 _FIRST_STEP, _LAST_STEP = 0.02, 0.001
@@ -70,12 +73,12 @@ def terminal_value(
     def live_a_day(carry: tuple[Plan, Any, PlantState, PlantState], step: Array) -> tuple[Any, Any]:
         plan, moments, state, prices = carry
         (gradient, prices), (state, sound) = jax.grad(cost, (0, 1), has_aux=True)(plan, state, prices)
-        direction, moments = ADAM.update(gradient, moments)
+        direction, moments = _ADAM.update(gradient, moments)
         after = select(sound, (space.project(plan - step * free * direction), moments, state, prices), carry)
         return after, (after[2], after[3], plan.mean(0))
 
     plan = space.holding(predictor.plant.open_loop, blocks)
-    first = plan, ADAM.init(plan), start, jax.tree.map(jnp.zeros_like, start)
+    first = plan, _ADAM.init(plan), start, jax.tree.map(jnp.zeros_like, start)
     _, history = jax.lax.scan(live_a_day, first, jnp.geomspace(_FIRST_STEP, _LAST_STEP, _DAYS))
     return TerminalValue(*jax.tree.map(lambda days: days[-_AVERAGED_DAYS:].mean(0), history))
 

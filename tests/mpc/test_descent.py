@@ -2,6 +2,7 @@ import jax.numpy as jnp
 from approximate import approx
 
 from jaxwwtp.mpc.descent import descend
+from jaxwwtp.mpc.space import PlanSpace
 
 
 def box(plan):
@@ -13,6 +14,16 @@ def test_it_finds_a_bounded_minimum():
     plan, cost = descend(lambda p: (((p - target) ** 2).sum(), True), box, jnp.full((1, 4), 0.5), 60)
     assert plan[0] == approx([0, 0.3, 0.8, 1], abs=0.01)
     assert cost == approx(1.25, abs=1e-3)
+
+
+def test_it_follows_a_narrow_valley_within_the_shares_of_a_flow(plant):
+    space, target = PlanSpace(plant, ["Q0_share"]), jnp.array([0.7, 0.5, 0, 0, -0.4])
+
+    def cost(plan):
+        return ((plan - target) ** 2).sum() + 100 * (jnp.diff(plan, axis=0) ** 2).sum(), True
+
+    plan, _ = descend(cost, space.project, jnp.eye(5)[jnp.arange(6) % 5], 100)
+    assert plan == approx(jnp.tile(jnp.array([0.6, 0.4, 0, 0, 0]), (6, 1)), abs=0.02)
 
 
 def test_it_is_not_lured_by_an_unsound_prediction():
