@@ -111,7 +111,7 @@ class Objective(eqx.Module):
         for name, weight in self.weights.items():
             if name not in dict(self.terms):
                 raise unknown_name("objective term", name, dict(self.terms))
-            if weight.shape or (is_concrete(weight) and not 0 <= weight < jnp.inf):
+            if weight.shape or (is_concrete(weight) and not 0 <= float(weight) < jnp.inf):
                 raise InputError(f"The weight of {name} must be one finite number, at least 0; got {weight}.")
 
     def weighted_terms(self, prediction: Prediction) -> dict[str, Array]:

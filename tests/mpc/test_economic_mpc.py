@@ -143,7 +143,7 @@ def test_weights_and_kinetics_never_recompile(plant, dry, start, mpc, compilatio
     compilations.clear()
     slower = plant.with_parameters({"kinetics.mu_A": np.float32(0.48)})
     after = protocol(slower).run("", ww.economic_mpc(slower, weights={"PE": 5}, iterations=10), dry, start, 1)
-    assert ww.evaluate(after).PE < before.PE
+    assert float(ww.evaluate(after).PE) < float(before.PE)
     assert compilations == []
 
 

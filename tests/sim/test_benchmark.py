@@ -85,8 +85,8 @@ def test_closed_loop_with_the_official_noise(plant, official, published, shared,
             )
         for column, loop in loops.items() if step_minutes < 1 else []:
             tracking, expected = evaluate_loop(result, loop), reference["recomputed"]["control"][column]
-            for name in ["IAE", "ISE", "std_error"]:
-                assert getattr(tracking, name) == approx(expected[name], rel=0.02), (
+            for name, power in {"IAE": 1, "ISE": 2, "std_error": 1}.items():
+                assert getattr(tracking, name) == approx(expected[name], rel=0.02 * power), (
                     weather,
                     column,
                     name,

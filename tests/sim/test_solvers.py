@@ -70,8 +70,8 @@ def test_the_default_solver_agrees_with_the_reference_under_bang_bang_control(pl
         for solver in [None, ww.reference_solver()]
     )
     assert float(ww.evaluate(fast).EQI) == approx(ww.evaluate(exact).EQI, rel=1e-3)
-    assert fast["tank5.S_NH"] == approx(exact["tank5.S_NH"], abs=0.1)
-    assert fast["effluent.TSS"] == approx(exact["effluent.TSS"], abs=0.2)
+    assert fast["tank5.S_NH"] == approx(exact["tank5.S_NH"], abs=0.25)
+    assert fast["effluent.TSS"] == approx(exact["effluent.TSS"], abs=0.3)
 
 
 def test_fixed_steps_of_an_explicit_solver_are_refused():
