@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubplotParams
+from matplotlib.figure import Figure
 
 from jaxwwtp.arrays import SAMPLE_MINUTES
 from jaxwwtp.report.digest import BASELINE, controller_label
@@ -82,8 +82,9 @@ def cost_figure(summary: Mapping[str, Any], sludge_weight: float, carbon_weight:
 def _figure(inches: float, left: float = 0.1) -> Figure:
     """With fixed margins for the legend and the labels: an automatic layout would draw everything twice."""
     height = inches + 0.95
-    margins = SubplotParams(left, 0.5 / height, 0.985, 1 - 0.45 / height, hspace=0.15)
-    return Figure(figsize=(_WIDTH_INCHES, height), subplotpars=margins)
+    figure = Figure(figsize=(_WIDTH_INCHES, height))
+    figure.subplots_adjust(left, 0.5 / height, 0.985, 1 - 0.45 / height, hspace=0.15)
+    return figure
 
 
 def _panels(summary: Mapping[str, Any], count: int, inches_each: float) -> tuple[Figure, list[Axes]]:
@@ -93,7 +94,7 @@ def _panels(summary: Mapping[str, Any], count: int, inches_each: float) -> tuple
     unscored = [span for span in [(0, start), (end, summary["days"])] if span[0] < span[1]]
     for panel in axes:
         panel.yaxis.set_label_coords(-0.068, 0.5)
-        panel.locator_params(axis="y", nbins=3)
+        panel.locator_params(axis="y", nbins=4)
         for number, span in enumerate(unscored):
             panel.axvspan(*span, color=_UNSCORED, zorder=0, label=None if number else "Not scored")
         panel.spines[["top", "right"]].set_visible(False)
