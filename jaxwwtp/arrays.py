@@ -1,6 +1,7 @@
 """Array helpers and time units that every layer shares."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import equinox as eqx
@@ -54,6 +55,12 @@ def named_leaves(tree: Any) -> dict[str, Any]:
     """By dotted path, such as `kinetics.mu_A`, in the order of `jax.tree.leaves`."""
     named = jax.tree.leaves_with_path(tree)
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in named}
+
+
+def with_leaves(tree: Tree, values: Mapping[str, Any]) -> Tree:
+    """With other values at some of the paths of `named_leaves`."""
+    leaves = {**named_leaves(tree), **values}
+    return jax.tree.unflatten(jax.tree.structure(tree), list(leaves.values()))
 
 
 def is_concrete(tree: Any) -> bool:

@@ -1,7 +1,7 @@
 """The two kinds of failure that users meet."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -18,3 +18,10 @@ def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     hint = f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(by_lower_case.values())}.")
+
+
+def unknown_path(kind: str, path: str, valid: Collection[str]) -> InputError:
+    """`unknown_name` among the paths of the same group; failing that, all but the many of the handles."""
+    group = path.rpartition(".")[0] + "."
+    relatives = [other for other in valid if other.startswith(group)]
+    return unknown_name(kind, path, relatives or [other for other in valid if ".handles." not in f".{other}"])

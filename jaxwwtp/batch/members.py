@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxwwtp.arrays import float_leaves, named_leaves
-from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.arrays import float_leaves, named_leaves, with_leaves
+from jaxwwtp.errors import InputError, unknown_path
 from jaxwwtp.plant.plant import PlantState
 from jaxwwtp.sim.result import Checkpoint
 
@@ -28,17 +28,12 @@ class Members:
     size: int
 
     def member(self, index: int) -> Member:
-        return filled(self.template, {name: column[index] for name, column in self.columns.items()})
+        return with_leaves(self.template, {name: column[index] for name, column in self.columns.items()})
 
     def with_states(self, states: list[PlantState]) -> "Members":
         """Each member's own state, or one for all."""
         first, columns = _differences("state", states)
         return Members({**self.template, "state": first}, {**self.columns, **columns}, self.size)
-
-
-def filled(template: Member, values: Mapping[str, Any]) -> Member:
-    leaves = {**named_leaves(template), **values}
-    return jax.tree.unflatten(jax.tree.structure(template), list(leaves.values()))
 
 
 def gather(
@@ -140,9 +135,7 @@ def _column(name: str, values: ArrayLike, leaves: Mapping[str, Any]) -> np.ndarr
     if name not in leaves:
         if f"plant.{name}" in leaves:
             raise InputError(f"Unknown number to vary '{name}'. Did you mean 'plant.{name}'?")
-        group = name.rpartition(".")[0] + "."
-        relatives = [other for other in leaves if other.startswith(group)]
-        raise unknown_name("number to vary", name, relatives or [n for n in leaves if ".handles." not in n])
+        raise unknown_path("number to vary", name, leaves)
     shape = leaves[name].shape
     try:
         column = np.asarray(values, leaves[name].dtype)

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxwwtp.batch.members import Member, filled
+from jaxwwtp.arrays import with_leaves
+from jaxwwtp.batch.members import Member
 from jaxwwtp.metrics.indices import Evaluation, score, tally
 from jaxwwtp.metrics.window import void_if_failed
 from jaxwwtp.sim.integrator import Integrator
@@ -42,7 +43,9 @@ def roll_out(template: Member, columns: dict[str, Array], integrator: Integrator
     """`columns` and the outcome have the members first."""
 
     def one(values: list[Array]) -> Outcome:
-        return _roll_out_member(filled(template, dict(zip(columns, values, strict=True))), integrator, job)
+        return _roll_out_member(
+            with_leaves(template, dict(zip(columns, values, strict=True))), integrator, job
+        )
 
     batched = list(columns.values())
     if len(batched[0]) == 1:

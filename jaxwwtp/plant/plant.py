@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Self
 
 import equinox as eqx
-import jax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import Parameter, as_float, named_leaves
-from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.arrays import Parameter, as_float, named_leaves, with_leaves
+from jaxwwtp.errors import InputError, unknown_name, unknown_path
 from jaxwwtp.plant.handles import Handle, handle_groups
 from jaxwwtp.plant.kinetics import Kinetics
 from jaxwwtp.plant.settler import Settler
@@ -101,22 +100,14 @@ class Plant(eqx.Module):
         leaves = named_leaves(self)
         for name, value in values.items():
             if name not in leaves:
-                raise unknown_name("plant parameter", name, _relatives(name, leaves))
+                raise unknown_path("plant parameter", name, leaves)
             new, old = as_float(value), as_float(leaves[name])
             if new.shape != old.shape:
                 raise InputError(f"Plant parameter '{name}' needs shape {old.shape}; got {new.shape}.")
             leaves[name] = new
-        return jax.tree.unflatten(jax.tree.structure(self), list(leaves.values()))
+        return with_leaves(self, leaves)
 
     def with_ideal_actuators(self) -> Self:
         """This plant with every command acting at once."""
         ideal = {name: dataclasses.replace(handle, lag_order=0) for name, handle in self.handles.items()}
         return dataclasses.replace(self, handles=ideal)
-
-
-def _relatives(name: str, names: Iterable[str]) -> list[str]:
-    """The names in the same group as `name`; failing that, all but the many that belong to handles."""
-    group = name.rpartition(".")[0] + "."
-    return [other for other in names if other.startswith(group)] or [
-        other for other in names if not other.startswith("handles.")
-    ]

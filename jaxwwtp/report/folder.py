@@ -16,11 +16,12 @@ RUN_FILES = ("scenario.toml", "trajectory.csv", "actions.csv", "report.html", "s
 
 def save_run(run: Run, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write the scenario, trajectory, actions, report and summary. Other files in the folder are left alone."""
+    trajectory, actions = trajectory_table(run.result), actions_table(run.result)
     texts = [
         scenario_text(run.scenario),
-        as_csv(trajectory_table(run.result)),
-        as_csv(actions_table(run.result)),
-        report_html(run),
+        as_csv(trajectory),
+        as_csv(actions),
+        report_html(run, trajectory, actions),
         json.dumps(run.summary, indent=2, allow_nan=False) + "\n",
     ]
     write_folder(Path(folder), dict(zip(RUN_FILES, texts, strict=True)), overwrite=overwrite)

@@ -8,17 +8,17 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from jaxwwtp.report import digest, plots
-from jaxwwtp.report.tables import actions_table, trajectory_table
+from jaxwwtp.report.tables import Columns, actions_table, trajectory_table
 from jaxwwtp.study.runner import Run
 from jaxwwtp.study.scenario_file import scenario_text
 
 
-def report_html(run: Run) -> str:
-    summary, costs, runs = run.summary, run.result.plant.costs, (run.result, run.baseline)
+def report_html(run: Run, trajectory: Columns, actions: Columns) -> str:
+    summary, costs = run.summary, run.result.plant.costs
     with mpl.rc_context({"font.size": 9}):
         figures = {
-            "effluent": _embedded(plots.effluent_figure(summary, *map(trajectory_table, runs))),
-            "handles": _embedded(plots.handles_figure(summary, *map(actions_table, runs))),
+            "effluent": _embedded(plots.effluent_figure(summary, trajectory, trajectory_table(run.baseline))),
+            "handles": _embedded(plots.handles_figure(summary, actions, actions_table(run.baseline))),
             "cost": _embedded(
                 plots.cost_figure(summary, float(costs.sludge_weight), float(costs.carbon_weight))
             ),

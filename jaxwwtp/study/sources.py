@@ -59,9 +59,11 @@ def choose_influent(settings: InfluentSettings, plant: Plant, days: float | None
 
 def warm_up_influent(chosen: ChosenInfluent) -> Influent:
     """Dry weather of the same origin."""
-    if chosen.kind == "official":
-        return load_influent(official.find_official("bsm1-dry")).influent
-    return synthetic_influent("dry")
+    if chosen.kind != "official":
+        return synthetic_influent("dry")
+    if chosen.name == "bsm1-dry":
+        return chosen.influent
+    return load_influent(official.find_official("bsm1-dry")).influent
 
 
 def choose_prices(settings: PriceSettings, start: datetime | None, days: float) -> ChosenPrices:
