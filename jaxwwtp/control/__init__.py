@@ -1,7 +1,7 @@
 """The controller interface, sensors and actuators, and classical loops."""
 
 from jaxwwtp.control.interface import Controller, Information, Observation, OpenLoop
-from jaxwwtp.control.pi import PI, Loop, default_pi
+from jaxwwtp.control.pi import PI, Loop, default_pi, fixed_oxygen
 from jaxwwtp.control.schedule import Schedule
 from jaxwwtp.control.sensors import Sensor
 
@@ -15,4 +15,5 @@ __all__ = [
     "Schedule",
     "Sensor",
     "default_pi",
+    "fixed_oxygen",
 ]

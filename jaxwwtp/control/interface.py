@@ -69,6 +69,10 @@ class Controller(eqx.Module):
     def step(self, memory: Any, observation: Observation) -> tuple[Handles, Any]:
         """Commands for the next integration step, and the new memory. Handles left out stay in open loop."""
 
+    def log(self, memory: Any, observation: Observation) -> Mapping[str, Array]:
+        """Numbers to keep in `result.log`, by name. It is asked every 15 minutes, after any planning."""
+        return {}
+
     def equilibrium(self, measurements: Mapping[str, Array], handles: Handles) -> Handles:
         """A map of the moved handles whose fixed point is this controller's steady state."""
         raise NotImplementedError(

@@ -72,28 +72,44 @@ class PI(Controller):
 
 def default_pi(plant: Plant, *, oxygen_setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike = 1.0) -> PI:
     """BSM1's default control: oxygen in the last tank by its KLa, and nitrate in tank 2 by Qa."""
-    last = plant.tank_count
-    air, recycle = plant.handles[f"KLa{last}"], plant.handles["Qa"]
-    oxygen = Loop(
-        signal=f"tank{last}.S_O",
-        handle=f"KLa{last}",
+    return PI((oxygen_loop(plant, plant.tank_count, oxygen_setpoint), nitrate_loop(plant, nitrate_setpoint)))
+
+
+def fixed_oxygen(plant: Plant, *, setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike = 1.0) -> PI:
+    """The default loops, with the same oxygen loop on every tank that is aerated in open loop."""
+    oxygen = [oxygen_loop(plant, tank, setpoint) for tank in aerated_tanks(plant)]
+    return PI((*oxygen, nitrate_loop(plant, nitrate_setpoint)))
+
+
+def aerated_tanks(plant: Plant) -> list[int]:
+    return [tank for tank in range(1, plant.tank_count + 1) if plant.open_loop[f"KLa{tank}"] > 0]
+
+
+def oxygen_loop(plant: Plant, tank: int, setpoint: ArrayLike) -> Loop:
+    air = plant.handles[f"KLa{tank}"]
+    return Loop(
+        signal=f"tank{tank}.S_O",
+        handle=f"KLa{tank}",
         sensor=Sensor.of_class("A", high=10),
-        setpoint=oxygen_setpoint,
+        setpoint=setpoint,
         gain=25,
         integral_time=0.002,
         tracking_time=0.001,
         low=air.low,
         high=air.high,
     )
-    nitrate = Loop(
+
+
+def nitrate_loop(plant: Plant, setpoint: ArrayLike) -> Loop:
+    recycle = plant.handles["Qa"]
+    return Loop(
         signal="tank2.S_NO",
         handle="Qa",
         sensor=Sensor.of_class("B0", high=20),
-        setpoint=nitrate_setpoint,
+        setpoint=setpoint,
         gain=10_000,
         integral_time=0.025,
         tracking_time=0.015,
         low=recycle.low,
         high=recycle.high,
     )
-    return PI((oxygen, nitrate))

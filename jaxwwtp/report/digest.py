@@ -3,7 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-_CONTROLLERS = {"mpc": "Economic MPC", "pi": "PI", "open-loop": "Open loop", "replay": "Replayed actions"}
+_CONTROLLERS = {
+    "mpc": "Economic MPC",
+    "pi": "PI",
+    "fixed-do": "Fixed oxygen",
+    "open-loop": "Open loop",
+    "replay": "Replayed actions",
+}
 _KINDS = {"synthetic": "synthetic", "official": "official", "constant": "built-in", "file": "file"}
 _INDICES = {
     "EQI": ("Effluent quality, EQI", "kg/d"),

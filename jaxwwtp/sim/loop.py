@@ -68,7 +68,7 @@ class ClosedLoop(eqx.Module):
 
         if step_minutes.size > _STEPS_KEPT_FOR_GRADIENTS:
             sample = jax.checkpoint(sample, prevent_cse=False)
-        (state, delivered, running), (states, measurements, commands, actions, solved) = jax.lax.scan(
+        (state, delivered, running), (states, measurements, log, commands, actions, solved) = jax.lax.scan(
             sample, (start.state, moved, start.running), (sample_minutes, (step_minutes, inflows, noise))
         )
 
@@ -93,6 +93,7 @@ class ClosedLoop(eqx.Module):
             ok=ok,
             commands=commands,
             measurements=measurements,
+            log=log,
             end=Checkpoint(
                 state, {**plant.open_loop, **delivered}, start.minute + SAMPLE_MINUTES * samples, running
             ),
@@ -113,10 +114,11 @@ class ClosedLoop(eqx.Module):
                 running.memory,
             )
             running = dataclasses.replace(running, memory=memory)
+        log = float_leaves(dict(self.controller.log(running.memory, observation)))
         step = jax.checkpoint(lambda carry, inputs: self._step(carry, *inputs), prevent_cse=False)
         carry, (commands, actions, solved) = jax.lax.scan(step, (state, delivered, running), step_inputs)
         first_commands = {name: series[0] for name, series in commands.items()}
-        return carry, (state, observation.measurements, first_commands, actions, solved.all())
+        return carry, (state, observation.measurements, log, first_commands, actions, solved.all())
 
     def _step(
         self, carry: Carry, minute: Array, inflow: Inflow, noise: dict[str, Array]

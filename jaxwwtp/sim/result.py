@@ -60,6 +60,8 @@ class Result(Trajectory):
     """What the controller asked for at each sample, ahead of the actuators."""
     measurements: dict[str, Float[Array, " sample"]]
     """What its sensors read."""
+    log: dict[str, Float[Array, " sample"]]
+    """What it noted, such as its set-points."""
     end: Checkpoint
     status: Array
     """A `Status` code."""
@@ -88,7 +90,7 @@ def join(parts: Sequence[Result]) -> Result:
     verdict = next((part for part in parts if not part.ok), parts[-1])
     series = {
         name: jax.tree.map(_concatenate, *(getattr(part, name) for part in parts))
-        for name in ["time", "states", "inflows", "actions", "commands", "measurements"]
+        for name in ["time", "states", "inflows", "actions", "commands", "measurements", "log"]
     }
     return dataclasses.replace(verdict, end=parts[-1].end, **series)
 

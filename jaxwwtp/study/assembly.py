@@ -1,21 +1,16 @@
-"""From a scenario's settings to a plant, a solver and a controller."""
+"""From a scenario's settings to a plant and a solver."""
 
 import dataclasses
 import inspect
 
 import diffrax
 
-from jaxwwtp.control.interface import Controller, OpenLoop
-from jaxwwtp.control.pi import default_pi
 from jaxwwtp.errors import InputError, unknown_name
-from jaxwwtp.files.actions import read_actions
-from jaxwwtp.mpc.design import economic_mpc
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.presets import bsm1
 from jaxwwtp.sim.integrator import Integrator, as_integrator, reference_solver
 from jaxwwtp.sim.status import check_plant
-from jaxwwtp.study.scenario import Scenario
-from jaxwwtp.study.settings import MPCSettings, PISettings, PlantSettings, ReplaySettings, SolverSettings
+from jaxwwtp.study.settings import PlantSettings, SolverSettings
 
 
 def build_plant(settings: PlantSettings) -> Plant:
@@ -45,15 +40,3 @@ def build_solver(settings: SolverSettings) -> Integrator:
         raise unknown_name("solver", settings.name, ["default", "reference", *solvers])
     tolerance = settings.tolerance or integrator.tolerance
     return dataclasses.replace(integrator, step_minutes=1 / settings.steps_per_minute, tolerance=tolerance)
-
-
-def build_controller(scenario: Scenario, plant: Plant, days: float) -> Controller:
-    settings = scenario.controller
-    keys = settings.model_dump(exclude={"name"})
-    if isinstance(settings, MPCSettings):
-        return economic_mpc(plant, weights=scenario.objective.weights, **keys)
-    if isinstance(settings, PISettings):
-        return default_pi(plant, **keys)
-    if isinstance(settings, ReplaySettings):
-        return read_actions(settings.actions, plant, days)
-    return OpenLoop()

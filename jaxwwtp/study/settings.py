@@ -53,6 +53,12 @@ class PISettings(Section):
     nitrate_setpoint: Annotated[Number, Field(le=20)] = _PI["nitrate_setpoint"]
 
 
+class FixedOxygenSettings(Section):
+    name: Literal["fixed-do"] = "fixed-do"
+    setpoint: Annotated[Number, Field(le=10)] = _PI["oxygen_setpoint"]
+    nitrate_setpoint: Annotated[Number, Field(le=20)] = _PI["nitrate_setpoint"]
+
+
 class MPCSettings(Section):
     name: Literal["mpc"] = "mpc"
     handles: tuple[str, ...] = _MPC["handles"]
@@ -75,10 +81,11 @@ class ReplaySettings(Section):
     actions: str
 
 
-ControllerSettings = OpenLoopSettings | PISettings | MPCSettings | ReplaySettings
+ControllerSettings = OpenLoopSettings | PISettings | FixedOxygenSettings | MPCSettings | ReplaySettings
 CONTROLLERS: dict[str, type[ControllerSettings]] = {
     "mpc": MPCSettings,
     "pi": PISettings,
+    "fixed-do": FixedOxygenSettings,
     "open-loop": OpenLoopSettings,
     "replay": ReplaySettings,
 }

@@ -14,6 +14,7 @@ from jaxwwtp.metrics.window import Window
 from jaxwwtp.mpc.controller import PlanRecord
 from jaxwwtp.sim.result import Result
 from jaxwwtp.study.scenario import Scenario
+from jaxwwtp.study.setup import Setup
 from jaxwwtp.study.sources import ChosenInfluent, ChosenPrices
 
 FORMAT = 1
@@ -21,14 +22,8 @@ _INDICES = ("EQI", "IQI", "AE", "PE", "ME", "SP", "EC", "OCI")
 _LIMIT_ORDER = ("S_NH", "TN", "COD", "TSS", "BOD5")
 
 
-def summarise(
-    scenario: Scenario,
-    result: Result,
-    baseline: Result,
-    window: Window,
-    influent: ChosenInfluent,
-    prices: ChosenPrices | None,
-) -> dict[str, Any]:
+def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
+    scenario, window, influent, prices = setup.scenario, setup.window, setup.influent, setup.prices
     sources: list[ChosenInfluent | ChosenPrices] = [influent, prices] if prices else [influent]
     tariff = prices.prices if prices else None
     planning = _planning(result)

@@ -1,0 +1,1 @@
+"""Learning from measurements: state estimation, fitting and identifiability."""

@@ -1,0 +1,56 @@
+"""A scenario made ready to run. All that can be refused is refused here, before any long work."""
+
+import dataclasses
+
+from jaxwwtp.arrays import SAMPLES_PER_DAY
+from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.metrics.window import Window, scored_samples
+from jaxwwtp.mpc.objective import Objective
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.sim.arguments import sample_count
+from jaxwwtp.sim.integrator import Integrator
+from jaxwwtp.study.assembly import build_plant, build_solver
+from jaxwwtp.study.scenario import Scenario
+from jaxwwtp.study.sources import (
+    ChosenInfluent,
+    ChosenPrices,
+    choose_influent,
+    choose_prices,
+    warm_up_influent,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    scenario: Scenario
+    """With `days` filled in."""
+    plant: Plant
+    """The one that is simulated."""
+    solver: Integrator
+    influent: ChosenInfluent
+    dry_weather: Influent
+    prices: ChosenPrices | None
+    days: float
+    window: Window
+
+
+def prepare(scenario: Scenario) -> Setup:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"run takes a Scenario, as from load_scenario(path); got {type(scenario).__name__}.")
+    plant, solver = build_plant(scenario.plant), build_solver(scenario.solver)
+    Objective(scenario.objective.weights)
+    chosen = choose_influent(scenario.influent, plant, scenario.days)
+    samples = sample_count(scenario.days, chosen.influent)
+    days = samples / SAMPLES_PER_DAY
+    start, stop = scored_samples(samples, None if scenario.window == "auto" else scenario.window)
+    return Setup(
+        scenario=scenario.model_copy(update={"days": days}),
+        plant=plant,
+        solver=solver,
+        influent=chosen,
+        dry_weather=warm_up_influent(chosen),
+        prices=choose_prices(scenario.prices, chosen.start, days) if scenario.prices else None,
+        days=days,
+        window=(start / SAMPLES_PER_DAY, stop / SAMPLES_PER_DAY),
+    )
