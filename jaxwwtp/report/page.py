@@ -1,13 +1,9 @@
 """The report: one page that needs no other file and no network."""
 
-import base64
-import io
-
-import jinja2
 import matplotlib as mpl
-from matplotlib.figure import Figure
 
 from jaxwwtp.report import digest, plots
+from jaxwwtp.report.html import embedded, render
 from jaxwwtp.report.tables import Columns, actions_table, trajectory_table
 from jaxwwtp.study.runner import Run
 from jaxwwtp.study.scenario_file import scenario_text
@@ -15,18 +11,19 @@ from jaxwwtp.study.scenario_file import scenario_text
 
 def report_html(run: Run, trajectory: Columns, actions: Columns) -> str:
     summary, costs = run.summary, run.result.plant.costs
+    is_baseline = run.result is run.baseline
+    pi_trajectory = trajectory if is_baseline else trajectory_table(run.baseline)
+    pi_actions = actions if is_baseline else actions_table(run.baseline)
     with mpl.rc_context({"font.size": 9}):
         figures = {
-            "effluent": _embedded(plots.effluent_figure(summary, trajectory, trajectory_table(run.baseline))),
-            "handles": _embedded(plots.handles_figure(summary, actions, actions_table(run.baseline))),
-            "cost": _embedded(
+            "effluent": embedded(plots.effluent_figure(summary, trajectory, pi_trajectory)),
+            "handles": embedded(plots.handles_figure(summary, actions, pi_actions)),
+            "cost": embedded(
                 plots.cost_figure(summary, float(costs.sludge_weight), float(costs.carbon_weight))
             ),
         }
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxwwtp.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    return templates.get_template("report.html").render(
+    return render(
+        "report.html",
         title=digest.title(summary),
         caveats=digest.caveats(summary),
         columns=[digest.controller_label(summary), digest.BASELINE],
@@ -36,9 +33,3 @@ def report_html(run: Run, trajectory: Columns, actions: Columns) -> str:
         summary=summary,
         scenario=scenario_text(run.scenario),
     )
-
-
-def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
