@@ -1,6 +1,7 @@
 """The `run` command."""
 
 import datetime
+import hashlib
 import itertools
 import json as json_text
 import re
@@ -15,6 +16,8 @@ from jaxwwtp.runtime import configure
 if TYPE_CHECKING:
     from jaxwwtp.study import Scenario
 
+_RUNS = Path("runs")
+
 
 def _option(text: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, show_default=False)
@@ -24,8 +27,14 @@ def run(
     scenario: Annotated[
         Path | None, typer.Argument(help="A scenario file, in TOML. Flags override it.")
     ] = None,
-    controller: Annotated[str | None, _option("mpc (the default), pi, open-loop or replay.", "NAME")] = None,
-    plant: Annotated[str | None, _option("bsm1.", "NAME")] = None,
+    controller: Annotated[
+        str | None,
+        _option(
+            "mpc (the default), mpc-1ac, mpc-3ac, mpc-3ac-rc, mpc-split, twin, pi, fixed-do, open-loop or replay.",
+            "NAME",
+        ),
+    ] = None,
+    plant: Annotated[str | None, _option("bsm1, or a plant file as calibrate writes.", "NAME|FILE")] = None,
     influent: Annotated[
         str | None,
         _option(
@@ -48,30 +57,42 @@ def run(
     device: Annotated[str | None, _option("cpu or gpu; by default a GPU if JAX finds one.", "KIND")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
-    """Control the plant, compare it with the default PI loops, and write a report."""
+    """Control the plant, compare it with the default PI loops, and write a report.
+
+    If it is killed, repeat the command: it goes on from its last completed period.
+    """
     configure(device=device)
     from jaxwwtp import study
     from jaxwwtp.cli.display import progress_bars, show_summary
-    from jaxwwtp.files.atomic import check_destination
+    from jaxwwtp.files.atomic import check_destination, drop_staging
     from jaxwwtp.report.folder import RUN_FILES, save_run
-    from jaxwwtp.study.scenario_file import parse_change
+    from jaxwwtp.study.resume import interrupted_saving, note_saving, resumable
+    from jaxwwtp.study.runner import run_keeping
+    from jaxwwtp.study.scenario_file import parse_change, scenario_text
     from jaxwwtp.study.summary import FORMAT
 
     flags = {"controller": controller, "plant": plant, "influent": influent, "prices": prices}
     flags_given = {**flags, "prices.area": area, "days": days, "seed": seed}
     keys = {key: value for key, value in flags_given.items() if value is not None}
     chosen = study.load_scenario(scenario, {**keys, **dict(map(parse_change, changes or []))})
+    name = hashlib.sha256(scenario_text(chosen).encode(errors="replace")).hexdigest()[:16]
+    unfinished = out / ".unfinished" if out else _RUNS / f".unfinished-{name}"
+    if claimed := interrupted_saving(unfinished, name):
+        out, overwrite = out or _RUNS / claimed, True
+        drop_staging(out)
     check_destination(out or _new_folder(chosen), RUN_FILES, overwrite=overwrite)
 
-    with progress_bars() as progress:
+    with progress_bars() as progress, resumable(unfinished):
         try:
-            finished = study.run(chosen, progress=progress)
+            finished = run_keeping(chosen, unfinished, progress)
         except SimulationError as error:
             if json:
                 typer.echo(json_text.dumps({"format": FORMAT, "status": "failed", "error": str(error)}))
             raise
         progress("Writing the report", 0)
         folder = out or _new_folder(chosen)
+        check_destination(folder, RUN_FILES, overwrite=overwrite)
+        note_saving(unfinished, name, folder)
         save_run(finished, folder, overwrite=overwrite)
         progress("Writing the report", 1)
 
@@ -87,5 +108,5 @@ def run(
 def _new_folder(scenario: "Scenario") -> Path:
     influent = re.sub(r"[^\w-]+", "_", Path(scenario.influent.source).stem)[:40]
     name = f"{datetime.datetime.now():%Y%m%d-%H%M%S}-{scenario.controller.name}-{influent}"
-    candidates = (Path("runs", name + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
+    candidates = (_RUNS / (name + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
     return next(folder for folder in candidates if not folder.exists())

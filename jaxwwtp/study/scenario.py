@@ -80,6 +80,8 @@ def expanded(keys: Mapping[str, Any]) -> dict[str, Any]:
 def _explain(faults: list[ErrorDetails]) -> InputError:
     # A misspelt key also makes the right one missing; the misspelling is the cause.
     fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+        return cause
     path = [str(part) for part in fault["loc"]]
     if fault["type"] == "union_tag_invalid":
         return unknown_name("controller", str(fault["ctx"]["tag"]), CONTROLLERS)

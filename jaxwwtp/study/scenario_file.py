@@ -1,6 +1,5 @@
 """Scenarios as TOML files, and changes to them by dotted key."""
 
-import codecs
 import os
 import tomllib
 from collections.abc import Mapping
@@ -12,11 +11,11 @@ import tomli_w
 from jaxwwtp.errors import InputError
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
 from jaxwwtp.study.sources import is_built_in
+from jaxwwtp.study.toml_file import read_toml
 
-_LARGEST_FILE_BYTES = 1_000_000
 # What a section without its main key stands for, where its other keys depend on that.
 _UNNAMED = {"controller": "mpc"}
-_PATH_KEYS = {"influent": "source", "prices": "source", "controller": "actions"}
+_PATH_KEYS = {"plant": "name", "influent": "source", "prices": "source", "controller": "actions"}
 
 
 def load_scenario(
@@ -27,7 +26,7 @@ def load_scenario(
     Paths in the file are relative to its folder. Changing a whole section, as `{"controller": "pi"}` does,
     drops the file's other keys in it, unless the name stays the same.
     """
-    keys = {} if path is None else _anchored(expanded(_read(Path(path))), Path(path).parent)
+    keys = {} if path is None else _anchored(expanded(read_toml(Path(path), "scenario")), Path(path).parent)
     whole_sections_first = sorted((changes or {}).items(), key=lambda change: change[0].count("."))
     for key, value in whole_sections_first:
         _change(keys, key, value)
@@ -53,26 +52,6 @@ def parse_change(text: str) -> tuple[str, Any]:
     except (ValueError, RecursionError):
         return key, value
     return key, parsed
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the scenario {path}: {error.strerror}. Check the path.") from None
-    if len(content) > _LARGEST_FILE_BYTES:
-        raise InputError(f"{path} is over 1 MB, so it is no scenario. For an influent file use --influent.")
-    # Windows editors and PowerShell's redirection write byte-order marks.
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"The scenario {path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"The scenario {path} is not valid TOML: {error}. Text needs quotes, and a Windows path single ones."
-        ) from None
 
 
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,15 +1,17 @@
 """The sections of a scenario. docs/scenarios.md describes every key."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from jaxwwtp.control.pi import default_pi
 from jaxwwtp.files.options import InfluentOptions, PriceOptions
 from jaxwwtp.mpc.design import economic_mpc
 from jaxwwtp.mpc.objective import DEFAULT_WEIGHTS
+from jaxwwtp.study.plant_file import with_file_resolved
+from jaxwwtp.study.toml_file import dotted
 
 # The defaults are those of the Python functions, so that the two cannot drift apart.
 _PI = {name: given.default for name, given in inspect.signature(default_pi).parameters.items()}
@@ -24,15 +26,20 @@ class Section(BaseModel):
 
 
 class PlantSettings(Section):
-    """A preset. Any further key, such as `kinetics.mu_A`, changes one of its numbers."""
+    """A preset, or a plant file, which is read at once. Any further key, such as `kinetics.mu_A`, changes a number."""
 
     model_config = ConfigDict(extra="allow")
 
     name: Literal["bsm1"] = "bsm1"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_plant_file(cls, keys: Any) -> Any:
+        return with_file_resolved(keys) if isinstance(keys, Mapping) else keys
+
     @property
     def parameters(self) -> dict[str, Any]:
-        return dict(_dotted(self.model_extra or {}))
+        return dict(dotted(self.model_extra or {}))
 
 
 class InfluentSettings(InfluentOptions):
@@ -104,11 +111,3 @@ class SolverSettings(Section):
     name: str = "default"
     steps_per_minute: Annotated[Count, Field(le=60)] = 1
     tolerance: Annotated[Number, Field(gt=0, le=0.01)] | None = None
-
-
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

@@ -15,9 +15,10 @@ from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices, synthetic_tariff
 from jaxwwtp.inputs.synthetic import WEATHERS, synthetic_influent
 from jaxwwtp.plant.plant import Plant
+from jaxwwtp.study.plant_file import PRESETS
 from jaxwwtp.study.settings import InfluentSettings, PriceSettings
 
-_BUILT_IN = {"influent": (*WEATHERS, *official.NAMES), "prices": ("synthetic",)}
+_BUILT_IN = {"plant": PRESETS, "influent": (*WEATHERS, *official.NAMES), "prices": ("synthetic",)}
 
 
 @dataclasses.dataclass(frozen=True)
