@@ -1,5 +1,6 @@
 """Forecasts of the influent from its past readings alone."""
 
+import warnings
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,9 +12,12 @@ from jaxwwtp.arrays import Parameter, as_float, as_seed, is_concrete, non_negati
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.disturbance import normal_draws
 from jaxwwtp.inputs.forecast_filter import Belief, Drift
+from jaxwwtp.inputs.forecast_fit import fit_flow, fit_load
 from jaxwwtp.inputs.forecast_flow import FlowMemory, FlowModel, FlowOutlook
 from jaxwwtp.inputs.forecast_futures import flow_futures, wander
+from jaxwwtp.inputs.forecast_history import FEWEST_DAYS, on_grid, usual_week
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.synthetic import synthetic_influent
 
 # Forecasts stay above this share of the usual flow and load, which keeps concentrations finite.
 _LEAST_SHARE = 0.1
@@ -133,6 +137,39 @@ class Forecaster(eqx.Module):
         strength = jnp.maximum(1 + load, _LEAST_SHARE) * usual / jnp.where(flow > 0, flow, 1)
         stays = np.isin(self.usual.components, self.in_water)
         return flow, concentrations * jnp.where(stays, 1, strength[..., None])
+
+
+def fit_forecaster(
+    time: ArrayLike,
+    flow: ArrayLike,
+    ammonium: ArrayLike | None = None,
+    rain: ArrayLike | None = None,
+    usual: Influent | None = None,
+) -> Forecaster:
+    """The pattern and dynamics of a history, in the units of `Forecaster.update`, with NaN in its gaps.
+
+    `usual` gives the sewage's make-up, by default BSM1's, and stands in if the history is too short to fit.
+    """
+    history = on_grid(time, flow, ammonium, rain)
+    default = Forecaster(synthetic_influent("dry") if usual is None else usual)
+    if (days := history.days_of(history.flow)) < FEWEST_DAYS - 0.1:
+        problem = f"The history has {days:.1f} days of flow readings, and a fit takes {FEWEST_DAYS}."
+        if usual is None:
+            raise InputError(f"{problem} Give a longer one, or the plant's dry weather as `usual`.")
+        warnings.warn(f"{problem} The forecaster keeps `usual` and its default dynamics.", stacklevel=2)
+        return default
+    model = Forecaster(usual_week(history, default.usual))
+    flows, concentrations = map(np.asarray, model.usual.at(as_float(history.time)))
+    of_flow = fit_flow(model.flow, history, (history.flow - flows) / float(model.mean_flow))
+    of_load = model.load
+    if (
+        "S_NH" in model.usual.components
+        and history.days_of(history.flow * history.ammonium) >= FEWEST_DAYS / 2
+    ):
+        loads = flows * concentrations[:, model.usual.components.index("S_NH")]
+        shares = history.flow * history.ammonium / np.where(loads > 0, loads, np.nan)
+        of_load = fit_load(of_load, history, shares - 1)
+    return Forecaster(model.usual, of_flow, of_load)
 
 
 @eqx.filter_jit
