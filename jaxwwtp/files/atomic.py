@@ -1,12 +1,16 @@
 """Writing a folder of results so that a crash never leaves one that looks whole and is not."""
 
+import contextlib
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from jaxwwtp.errors import InputError
+
+_STAGING = ".writing-"
 
 
 def check_destination(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -33,7 +37,7 @@ def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> 
     check_destination(folder, texts, overwrite=overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:
             for name, text in texts.items():
                 with (staging / name).open("w", encoding="utf-8", newline="\n") as file:
@@ -49,6 +53,36 @@ def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> 
             shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def drop_staging(folder: Path) -> None:
+    """What a killed `write_folder` left behind. Nothing else may be writing here."""
+    for staging in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other processes' `held` out of it, where the system can lock. A kill frees it."""
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise _unwritable(folder, error) from None
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"Another process is still working in {folder}. Wait for it, or choose another folder."
+                ) from None
+            except OSError:
+                pass  # some network drives have no locks
+        yield
 
 
 def _unwritable(folder: Path, error: Exception) -> InputError:

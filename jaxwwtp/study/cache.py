@@ -23,7 +23,7 @@ def remembered(inputs: Any, layout: Tree, compute: Callable[[], Tree]) -> Tree:
     folder = result_cache()
     if folder is None:
         return compute()
-    path = folder / f"{_fingerprint(inputs)}.npz"
+    path = folder / f"{fingerprint(inputs)}.npz"
     shapes, structure = jax.tree.flatten(layout)
     # The archive's checksums turn any damage into an error, of many kinds.
     with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
@@ -38,16 +38,26 @@ def remembered(inputs: Any, layout: Tree, compute: Callable[[], Tree]) -> Tree:
     return value
 
 
-def _fingerprint(inputs: Any) -> str:
+def fingerprint(inputs: Any, *, numbers: bool = True) -> str:
+    """Of a pytree, and the code that will work on it. Without `numbers`, it tells which trees share compiled code."""
     leaves, structure = jax.tree.flatten(inputs)
     setting = [_source_digest(), jax.__version__, diffrax.__version__, jax.default_backend()]
+    arrays = [on_host(leaf) if eqx.is_array(leaf) else None for leaf in leaves]
+    layout = [leaf if a is None else (a.shape, a.dtype) for leaf, a in zip(leaves, arrays, strict=True)]
     # A function's address differs from one process to the next.
-    digest = hashlib.sha256(re.sub(r" at 0x\w+", "", repr([setting, structure])).encode())
-    for leaf in leaves:
-        array = np.asarray(leaf) if eqx.is_array(leaf) else None
-        digest.update(repr(leaf if array is None else (array.shape, array.dtype)).encode())
-        digest.update(b"" if array is None else array.tobytes())
+    digest = hashlib.sha256(re.sub(r" at 0x\w+", "", repr([setting, structure, layout])).encode())
+    for array in arrays:
+        if array is not None and (numbers or array.dtype.kind != "f"):
+            digest.update(array.tobytes())
     return digest.hexdigest()
+
+
+def is_key(array: Any) -> bool:
+    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+
+
+def on_host(array: Any) -> np.ndarray:
+    return np.asarray(jax.random.key_data(array) if is_key(array) else array)
 
 
 @functools.cache

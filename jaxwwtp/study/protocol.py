@@ -1,12 +1,15 @@
 """The benchmark's protocol: steady state, a dry fortnight, then the run."""
 
+import contextlib
 import dataclasses
 import math
+import re
 from collections.abc import Callable
+from pathlib import Path
 
 import equinox as eqx
 
-from jaxwwtp.arrays import SAMPLES_PER_DAY
+from jaxwwtp.arrays import SAMPLE_MINUTES, SAMPLES_PER_DAY
 from jaxwwtp.control.interface import Controller
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.plant import Plant
@@ -16,11 +19,14 @@ from jaxwwtp.sim.result import Checkpoint, Result, as_checkpoint, join
 from jaxwwtp.sim.simulate import simulate
 from jaxwwtp.sim.steady import equilibrium, seeded_state
 from jaxwwtp.study.cache import remembered
+from jaxwwtp.study.journal import SUFFIX, Journal
 
 Progress = Callable[[str, float], None]
 """Is told the stage of a run and the share of it that is done."""
 
 WARM_UP_DAYS = 14
+# Each period is a call from Python, which must not outweigh its work.
+_SHORTEST_PERIOD_MINUTES = 60
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Protocol:
     solver: Integrator
     seed: int
     progress: Progress
+    kept_in: Path | None = None
+    """Where each stage keeps its completed periods, to go on from after a kill."""
 
     def warm_up(self, stage: str, controller: Controller, dry_weather: Influent) -> Checkpoint:
         self.progress(stage, 0)
@@ -48,22 +56,37 @@ class Protocol:
     def run(
         self, stage: str, controller: Controller, influent: Influent, start: Checkpoint, days: float
     ) -> Result:
-        """A day at a time: that shows progress, can be interrupted, and compiles once for runs of any length."""
+        """A period at a time: that shows progress, can be resumed, and compiles once for runs of any length."""
         samples = round(days * SAMPLES_PER_DAY)
-        chunk = math.gcd(samples, SAMPLES_PER_DAY)
-        parts = []
-        for done in range(0, samples, chunk):
-            self.progress(stage, done / samples)
-            part = simulate(
+        chunk = math.gcd(samples, _period_samples(controller))
+
+        def advance(checkpoint: Checkpoint) -> Result:
+            return simulate(
                 self.plant,
                 influent,
                 days=chunk / SAMPLES_PER_DAY,
-                state=start,
+                state=checkpoint,
                 controller=controller,
                 solver=self.solver,
                 seed=self.seed,
             )
-            parts.append(part)
-            start = part.end
+
+        self.progress(stage, 0)
+        path = self.kept_in and self.kept_in / (re.sub(r"\W+", "-", stage).lower() + SUFFIX)
+        inputs = (self.plant, influent, controller, self.solver, self.seed, start, samples)
+        with contextlib.closing(Journal(path, inputs, advance(start))) as journal:
+            if len(journal.parts) > 1:
+                self.progress(f"{stage}: resumed at day {len(journal.parts) * chunk / SAMPLES_PER_DAY:g}", 1)
+            for done in range(len(journal.parts) * chunk, samples, chunk):
+                self.progress(stage, done / samples)
+                journal.add(advance(journal.parts[-1].end))
         self.progress(stage, 1)
-        return join(parts)
+        return join(journal.parts)
+
+
+def _period_samples(controller: Controller) -> int:
+    """A day, or for a planner as few of its own periods as fill an hour."""
+    if not controller.plan_every_minutes:
+        return SAMPLES_PER_DAY
+    periods = math.ceil(_SHORTEST_PERIOD_MINUTES / controller.plan_every_minutes)
+    return periods * controller.plan_every_minutes // SAMPLE_MINUTES

@@ -1,17 +1,21 @@
 """Running a scenario, beside the default PI loops."""
 
 import dataclasses
+import os
+from pathlib import Path
 from typing import Any
 
-from jaxwwtp.control.interface import OpenLoop
+from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.control.pi import PI, default_pi
 from jaxwwtp.inputs.prices import Prices
-from jaxwwtp.sim.result import Result
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.sim.result import Checkpoint, Result
+from jaxwwtp.study.cache import fingerprint
 from jaxwwtp.study.controllers import build_controller
 from jaxwwtp.study.protocol import Progress, Protocol
+from jaxwwtp.study.resume import resumable
 from jaxwwtp.study.scenario import Scenario
-from jaxwwtp.study.settings import PISettings
-from jaxwwtp.study.setup import prepare
+from jaxwwtp.study.setup import Setup, prepare
 from jaxwwtp.study.summary import summarise
 from jaxwwtp.study.timing import timed
 
@@ -28,34 +32,103 @@ class Run:
     """What `summary.json` holds."""
 
 
-def run(scenario: Scenario, *, progress: Progress | None = None) -> Run:
-    """Follow the benchmark's protocol. `progress(stage, share)` is called as it goes."""
+def run(
+    scenario: Scenario, *, progress: Progress | None = None, resume: str | os.PathLike[str] | None = None
+) -> Run:
+    """Follow the benchmark's protocol. `progress(stage, share)` is called as it goes.
+
+    With `resume`, completed periods are kept in that folder until the run ends, and a repeated call goes on from them.
+    """
+    if resume is None:
+        return run_keeping(scenario, None, progress)
+    with resumable(Path(resume)) as folder:
+        return run_keeping(scenario, folder, progress)
+
+
+def run_keeping(scenario: Scenario, folder: Path | None, progress: Progress | None = None) -> Run:
+    """`run`, which leaves its periods in the folder, for a caller that has yet to save the result."""
     progress = progress or (lambda stage, share: None)
     with timed() as timing:
         setup = prepare(scenario)
-        plant, influent, days, name = (
-            setup.plant,
-            setup.influent.influent,
-            setup.days,
-            scenario.controller.name,
-        )
         progress("Setting up", 0)
-        controller = build_controller(setup)
+        trial = Trial.of(setup, progress, folder)
         progress("Setting up", 1)
+        result = baseline = trial.baseline()
+        if not trial.is_baseline:
+            result = trial.result()
+        finished = trial.scored(result, baseline)
+    finished.summary["timing"] = timing
+    return finished
 
-        protocol, pi = Protocol(plant, setup.solver, scenario.seed, progress), default_pi(plant)
-        start = protocol.warm_up("Warming up", pi, setup.dry_weather)
-        result = baseline = protocol.run("Default PI", pi, influent, start, days)
-        in_open_loop = (name if scenario.warm_up == "auto" else scenario.warm_up) == "open-loop"
-        if in_open_loop:
-            start = protocol.warm_up("Warming up in open loop", OpenLoop(), setup.dry_weather)
-        elif not isinstance(controller, PI) or controller.sensors.keys() != pi.sensors.keys():
-            start = start.handed_over()
-        if name == "replay":
-            # The actions are what the plant received, so the actuators' lags are already in them.
-            protocol = dataclasses.replace(protocol, plant=plant.with_ideal_actuators())
-        if in_open_loop or scenario.controller != PISettings():
-            result = protocol.run(f"Running {name}", controller, influent, start, days)
-        summary = summarise(setup, result, baseline)
-    prices = setup.prices.prices if setup.prices else None
-    return Run(setup.scenario, result, baseline, prices, {**summary, "timing": timing})
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """What the protocol asks of one scenario. A sweep takes the same steps, with `result` for many at once."""
+
+    setup: Setup
+    controller: Controller
+    pi: PI
+    protocol: Protocol
+    known: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Warm states and the baseline, once found. Trials with the same `conditions` may share them."""
+
+    @classmethod
+    def of(
+        cls, setup: Setup, progress: Progress = lambda stage, share: None, kept_in: Path | None = None
+    ) -> "Trial":
+        protocol = Protocol(setup.plant, setup.solver, setup.scenario.seed, progress, kept_in)
+        return cls(setup, build_controller(setup), default_pi(setup.plant), protocol)
+
+    @property
+    def conditions(self) -> str:
+        setup = self.setup
+        influents = (setup.influent.influent, setup.dry_weather)
+        return fingerprint((setup.plant, setup.solver, influents, setup.scenario.seed, setup.days))
+
+    @property
+    def starts_in_open_loop(self) -> bool:
+        scenario = self.setup.scenario
+        return (scenario.controller.name if scenario.warm_up == "auto" else scenario.warm_up) == "open-loop"
+
+    @property
+    def is_baseline(self) -> bool:
+        is_pi = isinstance(self.controller, PI) and fingerprint(self.controller) == fingerprint(self.pi)
+        return is_pi and not self.starts_in_open_loop
+
+    @property
+    def plant(self) -> Plant:
+        # Replayed actions are what the plant received, so the actuators' lags are already in them.
+        replays = self.setup.scenario.controller.name == "replay"
+        return self.setup.plant.with_ideal_actuators() if replays else self.setup.plant
+
+    def start(self) -> Checkpoint:
+        """Where the chosen controller begins."""
+        if self.starts_in_open_loop:
+            return self._warmed_up("Warming up in open loop", OpenLoop()).handed_over()
+        start = self._warmed_up("Warming up", self.pi)
+        same_loops = (
+            isinstance(self.controller, PI) and self.controller.sensors.keys() == self.pi.sensors.keys()
+        )
+        return start if same_loops else start.handed_over()
+
+    def baseline(self) -> Result:
+        stage, setup = "Default PI", self.setup
+        if stage not in self.known:
+            start = self._warmed_up("Warming up", self.pi)
+            self.known[stage] = self.protocol.run(stage, self.pi, setup.influent.influent, start, setup.days)
+        return self.known[stage]
+
+    def result(self) -> Result:
+        setup, protocol = self.setup, dataclasses.replace(self.protocol, plant=self.plant)
+        stage = f"Running {setup.scenario.controller.name}"
+        return protocol.run(stage, self.controller, setup.influent.influent, self.start(), setup.days)
+
+    def scored(self, result: Result, baseline: Result) -> Run:
+        setup = self.setup
+        prices = setup.prices.prices if setup.prices else None
+        return Run(setup.scenario, result, baseline, prices, summarise(setup, result, baseline))
+
+    def _warmed_up(self, stage: str, controller: Controller) -> Checkpoint:
+        if stage not in self.known:
+            self.known[stage] = self.protocol.warm_up(stage, controller, self.setup.dry_weather)
+        return self.known[stage]
