@@ -59,6 +59,7 @@ _HOMES = {
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],
     "study": ["Scenario", "load_scenario", "run"],
+    "sweep": [],
 }
 
 

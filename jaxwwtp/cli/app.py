@@ -9,13 +9,17 @@ from typing import Annotated
 import typer
 
 import jaxwwtp
+from jaxwwtp.cli.compare import compare
 from jaxwwtp.cli.data import data
 from jaxwwtp.cli.inspect import inspect
 from jaxwwtp.cli.run import run
+from jaxwwtp.cli.sweep import sweep
 from jaxwwtp.errors import InputError, SimulationError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run)
+app.command()(sweep)
+app.command()(compare)
 app.command()(inspect)
 app.add_typer(data, name="data")
 

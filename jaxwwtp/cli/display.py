@@ -1,21 +1,25 @@
-"""A run on the terminal."""
+"""Runs on the terminal."""
 
 import contextlib
+import json as json_text
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import typer
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from jaxwwtp.report import digest
+from jaxwwtp.report import comparison_tables, digest
 from jaxwwtp.study.protocol import Progress
+
+_MOST_ROWS = 60
 
 
 @contextlib.contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """A bar for each stage, on standard error. A log file gets a line for each instead."""
+def progress_bars(*, log_tenths: bool = False) -> Iterator[Progress]:
+    """A bar for each stage, on standard error. A log file gets a line for each instead, and perhaps each tenth."""
     console = Console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}"),
@@ -24,6 +28,7 @@ def progress_bars() -> Iterator[Progress]:
         progress.TimeElapsedColumn(),
     )
     tasks: dict[str, progress.TaskID] = {}
+    tenths: dict[str, int] = {}
     bars = progress.Progress(
         *columns, console=console, disable=not console.is_terminal, redirect_stdout=False
     )
@@ -33,6 +38,9 @@ def progress_bars() -> Iterator[Progress]:
             tasks[stage] = bars.add_task(stage, total=None)
             if bars.disable:
                 console.print(f"{stage} ...")
+        elif bars.disable and log_tenths and tenths.get(stage, 0) < int(10 * share) < 10:
+            tenths[stage] = int(10 * share)
+            console.print(f"{stage}: {share:.0%}")
         # Until its first day is done a stage may be compiling, and its bar pulses.
         if share:
             bars.update(tasks[stage], total=1, completed=share)
@@ -53,3 +61,37 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     console.print(
         Text(digest.title(summary), style="bold"), table, *map(Text, digest.caveats(summary)), sep="\n"
     )
+
+
+def show_comparison(comparison: comparison_tables.Comparison, *, json: bool, names: bool = False) -> None:
+    """Warnings and failures go to standard error. Without `names`, runs are told apart by their keys."""
+    for warning in comparison["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)
+    for failure in comparison_tables.failures(comparison):
+        typer.echo(f"Failed: {failure}", err=True)
+    if json:
+        typer.echo(json_text.dumps(comparison, indent=2))
+        return
+    console = Console(highlight=False)
+    # A file has no edge, and figures must not be cut short.
+    if not console.is_terminal:
+        console.width = 240
+    headings, rows, labels = runs = comparison_tables.runs_table(comparison)
+    if not names and labels > 1:
+        runs = comparison_tables.Table(headings[1:], [row[1:] for row in rows], labels - 1)
+    for title, content in [("Runs", runs), *comparison_tables.savings_tables(comparison)]:
+        console.print(Text(title, style="bold"), _table(content), sep="\n")
+    for note in comparison["notes"]:
+        console.print(Text(note))
+
+
+def _table(content: comparison_tables.Table) -> Table:
+    more = len(content.rows) - _MOST_ROWS
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, caption=f"and {more} more rows" if more > 0 else None)
+    for place, heading in enumerate(content.headings):
+        table.add_column(
+            Text(heading), justify="left" if place < content.labels else "right", overflow="fold"
+        )
+    for row in content.rows[:_MOST_ROWS]:
+        table.add_row(*map(Text, row))
+    return table

@@ -1,0 +1,43 @@
+"""The `sweep` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxwwtp.errors import SimulationError
+from jaxwwtp.runtime import configure
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(help="The sweep, in TOML.", metavar="SWEEP", show_default=False)],
+    out: Annotated[Path, typer.Option(help="The sweep's folder.", metavar="DIR", show_default=False)],
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="Any scenario key of the base; repeatable.", metavar="KEY=VALUE"),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(help="Local processes; by default one a core, up to 8. 0 for this one.", metavar="N"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="A Dask scheduler, whose workers do the runs.", metavar="ADDRESS")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")] = False,
+) -> None:
+    """Run every combination of some scenario keys, and compare the runs.
+
+    If it is killed, repeat the command: no finished run is done again.
+    """
+    configure()
+    from jaxwwtp.cli.display import progress_bars, show_comparison
+    from jaxwwtp.study.scenario_file import parse_change
+    from jaxwwtp.sweep import run_sweep
+
+    keys = dict(map(parse_change, changes or []))
+    with progress_bars(log_tenths=True) as progress:
+        results = run_sweep(file, out, changes=keys, workers=workers, scheduler=scheduler, progress=progress)
+    show_comparison(results, json=json)
+    typer.echo(f"Report: {out / 'report.html'}", err=json)
+    if failed := sum(run["status"] != "ok" for run in results["runs"]):
+        raise SimulationError(f"{failed} of {len(results['runs'])} runs failed. Repeating tries only those.")

@@ -1,0 +1,86 @@
+"""The Pareto curves of a comparison."""
+
+import itertools
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxwwtp.report.comparison_tables import described
+
+Panel = Mapping[str, Any]
+
+_COLOURS = ["#0b6aa2", "#009e73", "#cc79a7", "#b3202c", "#56b4e9", "#8c7a5b", "#6a4fb3"]
+_FIXED, _BASELINE = "#222222", "#d98c2b"
+_AXIS = {"AE": "Aeration energy", "aeration_cost": "Aeration cost"}
+_MOST_LABELLED_POINTS = 12
+
+
+def pareto_figure(panels: Sequence[Panel]) -> Figure:
+    """A line joins the runs on a curve's front. A hollow marker is a run that another of its curve beats."""
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(10, 0.6 + rows * (3.7 if columns > 1 else 5)), layout="constrained")
+    labels = dict.fromkeys(curve["label"] for panel in panels for curve in panel["curves"])
+    choices = itertools.cycle(itertools.product("osD^v", _COLOURS))
+    styles = {label: ("o", _FIXED) if label == "fixed-do" else next(choices) for label in labels}
+    legend = {}
+    for number, panel in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, number)
+        for curve in panel["curves"]:
+            _draw_curve(axes, curve, *styles[curve["label"]])
+        axes.plot(*_places([panel["baseline"]]), "*", color=_BASELINE, markersize=11, label="default PI")
+        if panel["references"]:
+            ring: dict[str, Any] = {"markerfacecolor": "none", "markersize": 14, "color": "#777777"}
+            axes.plot(*_places(panel["references"]), "o", label="reference", **ring)
+        _frame(axes, panel)
+        axes.set_title(textwrap.fill(described(panel["keys"]), 120 // columns))
+        handles, names = axes.get_legend_handles_labels()
+        legend.update(zip(names, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def scatter_figure(panels: Sequence[Panel]) -> Figure:
+    """For panels of one run each, which have no curves to draw, and one unit."""
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    axes = figure.subplots()
+    points = [panel["curves"][0]["points"][0] for panel in panels]
+    axes.plot(*_places(points), "o", color=_COLOURS[0], markersize=4)
+    if len(points) <= _MOST_LABELLED_POINTS:
+        for panel, point in zip(panels, points, strict=True):
+            _label(axes, point, described(panel["keys"]), _COLOURS[0])
+    _frame(axes, panels[0])
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: Mapping[str, Any], marker: str, colour: str) -> None:
+    points, along = curve["points"], curve["along"]
+    front = sorted((point for point in points if point["on_front"]), key=lambda point: point["energy"])
+    label = curve["label"] + (f" (by {along.partition('.')[2]})" if along else "")
+    style: dict[str, Any] = {"marker": marker, "color": colour, "markersize": 4.5}
+    axes.plot(*_places(front), linewidth=1.2, label=label, **style)
+    beaten = [point for point in points if not point["on_front"]]
+    axes.plot(*_places(beaten), linestyle="none", markerfacecolor="none", **style)
+    if along and len(points) <= _MOST_LABELLED_POINTS:
+        for point in points:
+            _label(axes, point, f"{point['value']:g}", colour)
+
+
+def _places(points: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:
+    return [point["energy"] for point in points], [point["EQI"] for point in points]
+
+
+def _label(axes: Axes, point: Mapping[str, Any], text: str, colour: str) -> None:
+    place = (point["energy"], point["EQI"])
+    axes.annotate(text, place, (6, 6), textcoords="offset points", fontsize=7.5, color=colour)
+
+
+def _frame(axes: Axes, panel: Panel) -> None:
+    axes.set(xlabel=f"{_AXIS[panel['measure']]}, {panel['unit']}", ylabel="Effluent quality, EQI, kg/d")
+    axes.margins(0.08)
+    axes.grid(color="#eeeeee")
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,147 @@
+"""A comparison in rows, the same on the terminal, in the report and in CSV."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+Comparison = Mapping[str, Any]
+"""What `results.json` holds."""
+
+# What makes a spreadsheet take a cell for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MAIN_INDICES = ("EQI", "AE", "aeration_cost", "OCI")
+_SAVED = {"AE": "aeration energy", "aeration_cost": "aeration cost"}
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[Any]]
+    labels: int
+    """How many columns come before the figures."""
+
+
+def described(keys: Mapping[str, Any]) -> str:
+    """As in `influent rain, setpoint 2`."""
+    return ", ".join(f"{_brief(key)} {_text(value)}" for key, value in keys.items() if value is not None)
+
+
+def results_csv(comparison: Comparison) -> str:
+    runs = comparison["runs"]
+    indices, limits = _names(runs, "indices"), _names(runs, "violation_minutes")
+    currency = ["currency"] if any(run["currency"] for run in runs) else []
+    headings = ["run", *comparison["varied"], "status", *indices, *currency]
+    rows = [
+        [
+            *[run["run"], *run["keys"].values(), run["status"]],
+            *map(run["indices"].get, indices),
+            *map(run.get, currency),
+            *map(run["violation_minutes"].get, limits),
+            run["error"],
+        ]
+        for run in runs
+    ]
+    return _as_csv([[*headings, *(f"{name}_minutes" for name in limits), "error"], *rows])
+
+
+def savings_csv(comparison: Comparison) -> str:
+    keys = _names(comparison["panels"], "keys")
+    figures = [
+        (name, part) for name in ["at_equal_quality", "at_equal_energy"] for part in ["percent", "basis"]
+    ]
+    labels = ["curve", "reference", "measure"]
+    rows = [
+        [*map(row["panel"].get, keys), *map(row.get, labels), *(row[name][part] for name, part in figures)]
+        for row in comparison["savings"]
+    ]
+    return _as_csv([[*keys, *labels, *map("_".join, figures)], *rows])
+
+
+def runs_table(comparison: Comparison) -> Table:
+    """The varied keys and the main figures, after the run's name."""
+    runs = comparison["runs"]
+    indices = [name for name in _MAIN_INDICES if name in _names(runs, "indices")]
+    limits = [
+        n for n in _names(runs, "violation_minutes") if any(r["violation_minutes"].get(n) for r in runs)
+    ]
+    rows = []
+    for run in runs:
+        figures = [*map(run["indices"].get, indices), *map(run["violation_minutes"].get, limits)]
+        cells = ["" if value is None else f"{value:.0f}" for value in figures]
+        if run["error"] and cells:
+            cells[0] = "failed"
+        rows.append([run["run"], *map(_text, run["keys"].values()), *cells])
+    labels = ["Run", *map(_brief, comparison["varied"])]
+    return Table([*labels, *indices, *(f"{name} over, min" for name in limits)], rows, len(labels))
+
+
+def savings_tables(comparison: Comparison) -> list[tuple[str, Table]]:
+    """A titled table for each reference and measure."""
+    groups: dict[tuple[str, str], list[Any]] = {}
+    for row in comparison["savings"]:
+        groups.setdefault((row["reference"], row["measure"]), []).append(row)
+    tables = []
+    for (reference, measure), rows in groups.items():
+        keys, saved = _names(rows, "panel"), _SAVED[measure]
+        headings = [
+            *map(_brief, keys),
+            "Controller",
+            f"{saved.capitalize()} at equal EQI",
+            f"EQI at equal {saved}",
+        ]
+        cells = [
+            [
+                *(_text(row["panel"].get(key)) for key in keys),
+                *[row["curve"], _saving(row["at_equal_quality"]), _saving(row["at_equal_energy"])],
+            ]
+            for row in rows
+        ]
+        tables.append((f"Savings against {reference}", Table(headings, cells, len(keys) + 1)))
+    return tables
+
+
+def failures(comparison: Comparison) -> list[str]:
+    return [
+        f"{described(run['keys']) or run['run']}: {run['error']}"
+        for run in comparison["runs"]
+        if run["error"]
+    ]
+
+
+def _saving(saving: Mapping[str, Any]) -> str:
+    if saving["percent"] is None:
+        return saving["basis"]
+    return ("at least " if saving["basis"] == "at least" else "") + f"{saving['percent']:z.1f} %"
+
+
+def _names(rows: Sequence[Mapping[str, Any]], field: str) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row[field]))
+
+
+def _brief(key: str) -> str:
+    return key.removeprefix("controller.").removeprefix("objective.")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _as_csv(rows: Sequence[Sequence[Any]]) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, list):
+            return _text(value)
+        if not isinstance(value, str):
+            return value
+        text = " ".join(value.split())
+        return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+    text = io.StringIO()
+    # Quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside a text.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    csv.writer(text, lineterminator="\n").writerow(map(cell, rows[0]))
+    writer.writerows(map(cell, row) for row in rows[1:])
+    return text.getvalue()

@@ -1,0 +1,138 @@
+"""Runs side by side, as plain data: the content of `results.json`."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.files.atomic import check_destination, write_folder
+from jaxwwtp.report.comparison import COMPARISON_FILES, comparison_files
+from jaxwwtp.report.comparison_tables import described
+from jaxwwtp.study.scenario import Scenario
+from jaxwwtp.sweep.folders import MANIFEST, Entry, read_manifest, read_run, run_folder
+from jaxwwtp.sweep.keys import Keys, all_keys, departures, flat, is_path
+from jaxwwtp.sweep.panels import Scored, differing, matches, panels, savings
+
+FORMAT = 1
+
+
+def compare(
+    folders: Iterable[str | os.PathLike[str]],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    reference: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Compare the runs in run folders and sweep folders, and write the tables and the report to `out`, if given.
+
+    `reference` has the scenario keys of the runs that savings are counted from. By default those are a sweep's own
+    choice, else the `fixed-do` runs, else the default PI loops.
+    """
+    paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
+    if not paths:
+        raise InputError("There is nothing to compare. Give the folders of runs or sweeps.")
+    if out is not None:
+        check_destination(Path(out), COMPARISON_FILES, overwrite=overwrite)
+    entries: dict[Path, Entry] = {}
+    varied: list[str] = []
+    wanted = flat(reference or {})
+    for path in paths:
+        if (path / MANIFEST).is_file():
+            manifest = read_manifest(path)
+            varied, wanted = varied + manifest.varied, wanted or manifest.reference
+            found = [
+                dataclasses.replace(e, name=str(run_folder(path, e.name))) for e in manifest.entries(path)
+            ]
+        else:
+            found = [read_run(path)]
+        for entry in found:
+            entries.setdefault(Path(entry.name).resolve(), entry)
+    check_reference(wanted, [entry.scenario for entry in entries.values()])
+    comparison = compared(list(entries.values()), varied, wanted)
+    if out is not None:
+        write_folder(Path(out), comparison_files(comparison, "Runs compared"), overwrite=overwrite)
+    return comparison
+
+
+def check_reference(reference: Keys, scenarios: Sequence[Scenario]) -> None:
+    if not any(matches(all_keys(scenario), reference) for scenario in scenarios):
+        raise InputError(
+            f"No run has the reference's keys, {reference}. Add such a run, or choose another reference."
+        )
+
+
+def compared(entries: Sequence[Entry], varied: Sequence[str], reference: Keys) -> dict[str, Any]:
+    """The columns are the keys in `varied`, and any others in which the runs differ."""
+    keys = [all_keys(entry.scenario) for entry in entries]
+    # A file goes by its name, as its folder may have moved. `panels` sees it if two of one name differ.
+    changed = differing([_by_file_name(departures(entry.scenario)) for entry in entries])
+    names = [name for name in dict.fromkeys([*varied, *changed]) if any(name in each for each in keys)]
+    shown = [{name: _by_file_name(each).get(name) for name in names} for each in keys]
+    scored = [
+        Scored(entry.name, own, columns, entry.summary)
+        for entry, own, columns in zip(entries, keys, shown, strict=True)
+        if entry.summary
+    ]
+    found = panels(scored, reference)
+    return {
+        "format": FORMAT,
+        "status": "ok" if len(scored) == len(entries) else "failed",
+        "varied": names,
+        "runs": [_row(entry, columns) for entry, columns in zip(entries, shown, strict=True)],
+        "panels": found,
+        "savings": [row for panel in found for row in savings(panel)],
+        "notes": _notes(scored, found),
+        "warnings": _warnings(scored, found),
+    }
+
+
+def _by_file_name(keys: Keys) -> Keys:
+    return {key: Path(value).name if is_path(key, value) else value for key, value in keys.items()}
+
+
+def _row(entry: Entry, keys: Keys) -> dict[str, Any]:
+    summary = entry.summary or {}
+    return {
+        "run": entry.name,
+        "keys": keys,
+        "status": "ok" if summary else "failed",
+        "error": entry.error,
+        "indices": summary.get("indices", {}),
+        "currency": summary.get("prices", {}).get("currency"),
+        "violation_minutes": {name: over["minutes"] for name, over in summary.get("violations", {}).items()},
+    }
+
+
+def _notes(runs: Sequence[Scored], found: Sequence[dict[str, Any]]) -> list[str]:
+    notes = []
+    if names := [name for name in differing([run.conditions for run in runs]) if len(found) > 1]:
+        notes.append(
+            f"The runs differ in {', '.join(names)}, so they are not all comparable. "
+            "Savings are counted only among runs that agree in these."
+        )
+    for field, value, gift in [
+        ("state", "true", "the true state"),
+        ("forecast", "perfect", "a perfect forecast"),
+    ]:
+        given = {run.summary["controller"] for run in runs if run.summary["information"].get(field) == value}
+        if given:
+            notes.append(f"Runs of {', '.join(sorted(given))} were given {gift}, which no real plant has.")
+    return notes
+
+
+def _warnings(runs: Sequence[Scored], found: Sequence[dict[str, Any]]) -> list[str]:
+    warnings = []
+    if any("inputs" in panel["keys"] for panel in found):
+        warnings.append(
+            "Some runs with the same settings are not comparable: default PI scores differently in them, so their "
+            "files or software differ. They are set apart as inputs 1, 2 and so on."
+        )
+    if len(versions := sorted({run.summary["versions"].get("jaxwwtp", "") for run in runs})) > 1:
+        warnings.append(f"The runs are from different versions of jaxwwtp: {', '.join(versions)}.")
+    if lacking := [described(panel["keys"]) or "these runs" for panel in found if not panel["references"]]:
+        warnings.append(
+            f"The reference is missing or failed, so there are no savings, for: {'; '.join(lacking)}."
+        )
+    return warnings + list(dict.fromkeys(text for run in runs for text in run.summary["warnings"]))

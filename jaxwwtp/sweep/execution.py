@@ -1,0 +1,152 @@
+"""Running a sweep: check every run, do those that are not finished, and compare them all."""
+
+import contextlib
+import dataclasses
+import os
+import shutil
+from collections.abc import Generator, Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+
+import jaxwwtp
+from jaxwwtp.errors import InputError, SimulationError
+from jaxwwtp.files.atomic import check_destination, drop_staging, held, write_folder
+from jaxwwtp.report.comparison import COMPARISON_FILES, comparison_files
+from jaxwwtp.study.protocol import Progress
+from jaxwwtp.study.runner import Trial
+from jaxwwtp.study.scenario_file import scenario_text
+from jaxwwtp.study.setup import prepare
+from jaxwwtp.sweep import cluster, lanes, local
+from jaxwwtp.sweep.comparison import check_reference, compared
+from jaxwwtp.sweep.definition import Definition, in_run, read_sweep
+from jaxwwtp.sweep.folders import MANIFEST, Manifest, is_finished, read_manifest, run_folder
+from jaxwwtp.sweep.keys import run_hash
+from jaxwwtp.sweep.tasks import Outcome, Task, perform
+
+_UNFINISHED = ".unfinished"
+
+
+def run_sweep(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    changes: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Run the sweep in a file, or the rest of it, and return what `results.json` holds. A failed run does not raise.
+
+    Args:
+        changes: Scenario keys on top of the sweep's base, such as `{"prices": "dk1.csv"}`.
+        workers: Local processes; by default one for each core, up to 8. With 0 all runs in this process.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+    """
+    folder, progress = Path(out), progress or (lambda stage, share: None)
+    _check_workers(workers, scheduler)
+    definition = read_sweep(Path(path), changes or {})
+    _check_folder(folder)
+    with contextlib.ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
+        manifest, tasks = _plan(definition, folder, progress)
+        stack.enter_context(held(folder))
+        drop_staging(folder)
+        manifest.save(folder)
+        if client is not None:
+            if tasks and not client.nthreads():
+                progress("Waiting for Dask workers", 1)
+            outcomes = cluster.on_cluster(tasks, client)
+        else:
+            outcomes = _locally(tasks, workers, folder / _UNFINISHED)
+        stack.callback(outcomes.close)
+
+        total, pending = len(manifest.scenarios), sum(len(task.scenarios) for task in tasks)
+        stage = f"Running {pending}" + (f"; {total - pending} were finished" if pending < total else "")
+        progress(stage, 0 if pending else 1)
+        for done, outcome in enumerate(outcomes, 1):
+            _record(outcome, folder, manifest)
+            progress(stage, done / pending)
+        shutil.rmtree(folder / _UNFINISHED, ignore_errors=True)
+
+        progress("Writing the report", 0)
+        manifest.save(folder)
+        comparison = compared(manifest.entries(folder), manifest.varied, manifest.reference)
+        files = comparison_files(comparison, f"Sweep {Path(path).stem}", links=not definition.brief)
+        write_folder(folder, files, overwrite=True)
+        progress("Writing the report", 1)
+    return comparison
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("Give --workers for local processes or --scheduler for a cluster, not both.")
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise InputError(f"workers must be a whole number, or 0 to run in this process; got {workers!r}.")
+    if workers == 0 and jax.numpy.result_type(float) != "float64":
+        raise InputError("A sweep runs in float64. With workers=0, call configure() first.")
+
+
+def _check_folder(folder: Path) -> None:
+    check_destination(folder, [], overwrite=False)
+    if (folder / MANIFEST).exists():
+        read_manifest(folder)
+    elif taken := [name for name in COMPARISON_FILES if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already has {', '.join(taken)}, but is no sweep's. Choose another folder."
+        )
+
+
+def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Manifest, list[Task]]:
+    """Any bad input in any run is refused here."""
+    varied = dict.fromkeys(key for variant in definition.variants for key in variant.own)
+    manifest = Manifest(varied=list(varied), reference=definition.reference, scenarios={})
+    kinds: dict[tuple[bool, str], list[str]] = {}
+    filled_in = []
+    for done, variant in enumerate(definition.variants):
+        progress("Checking the runs", done / len(definition.variants))
+        try:
+            setup = prepare(variant.scenario)
+            run, text = run_hash(setup.scenario), scenario_text(setup.scenario)
+            if run in manifest.scenarios:
+                continue
+            manifest.scenarios[run] = text
+            filled_in.append(setup.scenario)
+            if not is_finished(run_folder(folder, run), text, brief=definition.brief):
+                try:
+                    trial = Trial.of(setup)
+                except SimulationError as error:
+                    manifest.errors[run] = str(error)
+                else:
+                    kinds.setdefault((lanes.fits_lanes(trial), lanes.kind_of(trial)), []).append(run)
+        except InputError as error:
+            raise in_run(variant.own, error) from None
+    check_reference(definition.reference, filled_in)
+    progress("Checking the runs", 1)
+
+    tasks = []
+    # Planners take longest, so they start first.
+    for (in_lanes, kind), runs in sorted(kinds.items(), key=lambda item: item[0][0]):
+        task = Task({}, kind, in_lanes, definition.brief, jaxwwtp.__version__)
+        size = lanes.WIDTH if in_lanes else 1
+        for first in range(0, len(runs), size):
+            scenarios = {run: manifest.scenarios[run] for run in runs[first : first + size]}
+            tasks.append(dataclasses.replace(task, scenarios=scenarios))
+    return manifest, tasks
+
+
+def _locally(tasks: list[Task], workers: int | None, unfinished: Path) -> Generator[Outcome]:
+    if workers == 0:
+        return (outcome for task in tasks for outcome in perform(task, unfinished))
+    return local.in_processes(tasks, workers or local.default_workers(), unfinished)
+
+
+def _record(outcome: Outcome, folder: Path, manifest: Manifest) -> None:
+    """Only this process writes results, so a worker that outlives its sweep can spoil none."""
+    if outcome.error is not None:
+        manifest.errors[outcome.run] = outcome.error
+    else:
+        drop_staging(run_folder(folder, outcome.run))
+        write_folder(run_folder(folder, outcome.run), outcome.files, overwrite=True)
+    shutil.rmtree(folder / _UNFINISHED / outcome.run, ignore_errors=True)

@@ -1,0 +1,67 @@
+"""Runs that share compiled code, simulated side by side."""
+
+import warnings
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxwwtp.arrays import float_leaves, named_leaves
+from jaxwwtp.batch import simulate_batch
+from jaxwwtp.sim.result import Result
+from jaxwwtp.study.cache import fingerprint
+from jaxwwtp.study.runner import Trial
+
+# The narrowest batch, which has this width on any machine. Scoring takes longer than more lanes would save.
+WIDTH = 8
+# A batch is not resumed part-way, and holds its trajectories in memory.
+_LONGEST_DAYS = 60
+
+
+def fits_lanes(trial: Trial) -> bool:
+    """Planners and adaptive solvers take their own number of steps, so lanes would wait for the slowest."""
+    setup = trial.setup
+    return not (trial.controller.plan_every_minutes or setup.solver.tolerance or setup.days > _LONGEST_DAYS)
+
+
+def kind_of(trial: Trial) -> str:
+    """The same for trials that differ only in their numbers."""
+    setup = trial.setup
+    parts = (trial.plant, setup.influent.influent, trial.controller, setup.solver)
+    return fingerprint((parts, setup.days, trial.starts_in_open_loop), numbers=False)
+
+
+def results_in_lanes(trials: Sequence[Trial]) -> list[Result]:
+    """Each trial's `result()`, for trials of one kind. A failed one does not raise, but has its status."""
+    members = [
+        {
+            "plant": float_leaves(trial.plant),
+            "influent": float_leaves(trial.setup.influent.influent),
+            "controller": float_leaves(trial.controller, integers=False),
+            "state": trial.start(),
+        }
+        for trial in trials
+    ]
+    # Every number gets a lane, even if all agree. So one compilation serves all batches of a kind, and a run's
+    # rounding does not depend on its neighbours, which are others when a sweep is resumed.
+    leaves = [named_leaves(member) for member in members]
+    vary = {
+        name: np.stack([each[name] for each in leaves])
+        for name, leaf in leaves[0].items()
+        if eqx.is_inexact_array(leaf)
+    }
+    first, setup = members[0], trials[0].setup
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"\d+ of \d+ members failed")
+        batch = simulate_batch(
+            **first,  # type: ignore[arg-type]
+            vary=vary,
+            seed=[trial.setup.scenario.seed for trial in trials],
+            days=setup.days,
+            solver=setup.solver,
+            trajectories=True,
+            progress=False,
+        )
+    results = jax.device_get(batch.trajectories)
+    return [jax.device_put(jax.tree.map(lambda leaf, i=i: leaf[i], results)) for i in range(len(trials))]
