@@ -2,6 +2,7 @@
 
 import contextlib
 import json as json_text
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,11 +16,12 @@ from jaxwwtp.report import comparison_tables, digest
 from jaxwwtp.study.protocol import Progress
 
 _MOST_ROWS = 60
+_SECONDS_BETWEEN_LINES = 30
 
 
 @contextlib.contextmanager
-def progress_bars(*, log_tenths: bool = False) -> Iterator[Progress]:
-    """A bar for each stage, on standard error. A log file gets a line for each instead, and perhaps each tenth."""
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage, on standard error. A log file gets a line for each instead, and more as it lasts."""
     console = Console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}"),
@@ -28,18 +30,18 @@ def progress_bars(*, log_tenths: bool = False) -> Iterator[Progress]:
         progress.TimeElapsedColumn(),
     )
     tasks: dict[str, progress.TaskID] = {}
-    tenths: dict[str, int] = {}
+    logged: dict[str, float] = {}
     bars = progress.Progress(
         *columns, console=console, disable=not console.is_terminal, redirect_stdout=False
     )
 
     def update(stage: str, share: float) -> None:
         if stage not in tasks:
-            tasks[stage] = bars.add_task(stage, total=None)
+            tasks[stage], logged[stage] = bars.add_task(stage, total=None), time.monotonic()
             if bars.disable:
                 console.print(f"{stage} ...")
-        elif bars.disable and log_tenths and tenths.get(stage, 0) < int(10 * share) < 10:
-            tenths[stage] = int(10 * share)
+        elif bars.disable and 0 < share < 1 and time.monotonic() > logged[stage] + _SECONDS_BETWEEN_LINES:
+            logged[stage] = time.monotonic()
             console.print(f"{stage}: {share:.0%}")
         # Until its first day is done a stage may be compiling, and its bar pulses.
         if share:

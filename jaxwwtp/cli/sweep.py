@@ -35,7 +35,7 @@ def sweep(
     from jaxwwtp.sweep import run_sweep
 
     keys = dict(map(parse_change, changes or []))
-    with progress_bars(log_tenths=True) as progress:
+    with progress_bars() as progress:
         results = run_sweep(file, out, changes=keys, workers=workers, scheduler=scheduler, progress=progress)
     show_comparison(results, json=json)
     typer.echo(f"Report: {out / 'report.html'}", err=json)

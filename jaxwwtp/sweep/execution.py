@@ -63,7 +63,7 @@ def run_sweep(
         stack.callback(outcomes.close)
 
         total, pending = len(manifest.scenarios), sum(len(task.scenarios) for task in tasks)
-        stage = f"Running {pending}" + (f"; {total - pending} were finished" if pending < total else "")
+        stage = f"Runs: {pending} to do, {total - pending - len(manifest.errors)} finished before"
         progress(stage, 0 if pending else 1)
         for done, outcome in enumerate(outcomes, 1):
             _record(outcome, folder, manifest)
