@@ -1,5 +1,6 @@
 """What drives a plant: influent and prices as arrays, and their generators."""
 
+from jaxwwtp.inputs.forecast import Forecaster, fit_forecaster
 from jaxwwtp.inputs.fractionation import Fractionation
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices, synthetic_tariff
@@ -11,6 +12,7 @@ from jaxwwtp.inputs.synthetic import Catchment, Rain, synthetic_influent
 __all__ = [
     "AccumulatingError",
     "Catchment",
+    "Forecaster",
     "Fractionation",
     "Influent",
     "Prices",
@@ -18,6 +20,7 @@ __all__ = [
     "RandomLoad",
     "RandomRain",
     "RandomWeather",
+    "fit_forecaster",
     "fit_influent",
     "synthetic_influent",
     "synthetic_tariff",

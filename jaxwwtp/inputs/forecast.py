@@ -169,6 +169,11 @@ def fit_forecaster(
         loads = flows * concentrations[:, model.usual.components.index("S_NH")]
         shares = history.flow * history.ammonium / np.where(loads > 0, loads, np.nan)
         of_load = fit_load(of_load, history, shares - 1)
+    elif history.days_of(history.ammonium):
+        warnings.warn(
+            "The load is not fitted: that takes a week of ammonium beside the flow, and S_NH in `usual`.",
+            stacklevel=2,
+        )
     return Forecaster(model.usual, of_flow, of_load)
 
 

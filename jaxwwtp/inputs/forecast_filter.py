@@ -43,10 +43,12 @@ class Scales(NamedTuple):
 
 
 class Drift(eqx.Module):
-    """A slow level, a quick deviation, an error of the daily pattern, and noise. Sizes are shares."""
+    """Deviations on three time scales, an error of the daily pattern, and noise. Sizes are shares."""
 
     slow_std: Parameter = parameter(0.05)
     slow_days: Parameter = parameter(20)
+    middle_std: Parameter = parameter(0.03)
+    middle_days: Parameter = parameter(3)
     quick_std: Parameter = parameter(0.1)
     quick_days: Parameter = parameter(0.25)
     pattern_std: Parameter = parameter(0.07)
@@ -58,8 +60,8 @@ class Drift(eqx.Module):
     def scales(self) -> Scales:
         shares = np.tile(np.sqrt(1 / _HARMONICS / np.sum(1 / _HARMONICS)), 2)
         return Scales(
-            jnp.concatenate([jnp.stack([self.slow_std, self.quick_std]), self.pattern_std * shares]),
-            jnp.concatenate([jnp.stack([self.slow_days, self.quick_days]), self.pattern_days + 0 * shares]),
+            jnp.hstack([self.slow_std, self.middle_std, self.quick_std, self.pattern_std * shares]),
+            jnp.hstack([self.slow_days, self.middle_days, self.quick_days, self.pattern_days + 0 * shares]),
         )
 
     def prior(self, scales: Scales) -> Belief:
@@ -68,7 +70,7 @@ class Drift(eqx.Module):
     def weights(self, time: Array) -> Float[Array, "... state"]:
         """What each state adds to the series at these times."""
         angles = 2 * jnp.pi * (time % 1)[..., None] * _HARMONICS
-        return jnp.concatenate([jnp.ones_like(angles[..., :2]), jnp.cos(angles), jnp.sin(angles)], axis=-1)
+        return jnp.concatenate([jnp.ones_like(angles[..., :3]), jnp.cos(angles), jnp.sin(angles)], axis=-1)
 
     def learnt_noise(self, noise: Array, error: Array, variance: Array, days: Array) -> Array:
         """One step of online expectation-maximisation, from a prediction's error and its variance."""

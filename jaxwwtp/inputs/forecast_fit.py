@@ -1,5 +1,6 @@
 """Fitting a forecaster's dynamics to the errors of its own forecasts over a history."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +25,8 @@ _ITERATIONS = 40
 _PRIOR_DAYS = 0.05
 # The weight of the absolute error, as a share of its usual size, beside the log-likelihood.
 _ERROR_WEIGHT = 3.0
-_SIGNED = "gauge.gains"
+_SIGNED, _HELD = "gauge.gains", ("noise_std", "drift.noise_std")
+_MEDIAN_STEP_IN_SIGMAS = 0.6745 * 2**0.5
 _WIDEST_LOG_FACTOR = 6.0
 
 
@@ -37,6 +39,7 @@ def fit_flow(model: FlowModel, history: History, excess: np.ndarray) -> FlowMode
     coming[1::2] = np.nan
     size = max(np.nanmean(np.abs(excess - np.nanmedian(excess))), 1e-3)
     data = (*map(as_float, (time, excess, rain, coming, 1 / history.per_day, size)), origins, ahead)
+    model = dataclasses.replace(model, drift=_with_noise_of(excess, model.drift))
     return _minimise(_flow_loss, model, data, history.days_of(excess))
 
 
@@ -44,7 +47,13 @@ def fit_load(model: Drift, history: History, excess: np.ndarray) -> Drift:
     """To the load above its pattern, as a share of it."""
     time, excess = history.time[-_MOST_ROWS:], excess[-_MOST_ROWS:]
     data = (*map(as_float, (time, excess, 1 / history.per_day)), *_origins(excess, history.per_day))
-    return _minimise(_load_loss, model, data, history.days_of(excess))
+    return _minimise(_load_loss, _with_noise_of(excess, model), data, history.days_of(excess))
+
+
+def _with_noise_of(values: np.ndarray, model: Drift) -> Drift:
+    """The noise that a new memory starts from. Fitting it would only suit the history's first day."""
+    steps = np.abs(np.diff(values[~np.isnan(values)]))
+    return dataclasses.replace(model, noise_std=max(np.median(steps) / _MEDIAN_STEP_IN_SIGMAS, 1e-3))
 
 
 def _origins(values: np.ndarray, per_day: int) -> tuple[np.ndarray, np.ndarray]:
@@ -129,8 +138,10 @@ def _minimise(loss: Callable[..., Array], start: Tree, data: Any, days: float) -
             return 1e3, steps  # Sends the line search back.
         return float(value) + pull * steps @ steps, np.asarray(slope, float) + 2 * pull * steps
 
-    count = sum(np.size(leaf) for leaf in jax.tree.leaves(start))
-    bounds = [(-_WIDEST_LOG_FACTOR, _WIDEST_LOG_FACTOR)] * count
+    free = np.hstack([np.full(leaf.size, name not in _HELD) for name, leaf in named_leaves(start).items()])
+    bounds = np.outer(free, [-_WIDEST_LOG_FACTOR, _WIDEST_LOG_FACTOR])
     options = {"maxiter": _ITERATIONS, "maxcor": _ITERATIONS, "ftol": 1e-5}
-    found = minimize(objective, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    found = minimize(
+        objective, np.zeros(len(free)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return _moved(start, as_float(found.x))

@@ -13,7 +13,7 @@ from jaxwwtp.inputs.forecast_filter import Belief, Drift, Scales, tamed
 from jaxwwtp.inputs.forecast_rain import STORE_DAYS, Gauge, Spells
 
 # The states are those of the drift, then the error of the gauge's gain, then the runoff of a spell.
-_SLOW, _RUNOFF = 0, -1
+_MIDDLE, _RUNOFF = 1, -1
 _BISECTIONS = 30
 
 
@@ -81,7 +81,8 @@ class FlowModel(eqx.Module):
         sewer, ground = self.gauge.runoff(stores)
         runoff = memory.belief.mean[_RUNOFF]
         mean, covariance, noise = self._scales().advance(memory.belief, days)
-        mean = mean.at[_SLOW].add(self.spells.soaked(runoff, days))
+        mean = mean.at[_MIDDLE].add(self.spells.soaked(runoff, days))
+        covariance = covariance.at[_MIDDLE, _MIDDLE].add(self.spells.soaked_variance(runoff, days))
 
         # Three cases, which differ only in the runoff: it goes on, a new spell adds to it, or it has ended.
         new, left = self.spells.newcomer(self.spells.rate(rain) * days, days)
@@ -127,7 +128,8 @@ class FlowModel(eqx.Module):
         new, left = spells.newcomer(started, leads)
         return FlowOutlook(
             means=jnp.stack([lasts[0], ended[0]]) + sewer + ground + spells.soaked(runoff, leads),
-            variances=jnp.stack([lasts[1] + spells.added_variance(runoff, leads), ended[1]]),
+            variances=jnp.stack([lasts[1] + spells.added_variance(runoff, leads), ended[1]])
+            + spells.soaked_variance(runoff, leads),
             lasting=jnp.exp(-leads / spells.length_days),
             started=started,
             new_chance=non_negative(new),

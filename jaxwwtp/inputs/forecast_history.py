@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
-from jaxwwtp.arrays import SAMPLES_PER_DAY
+from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.dry_weather import WEEK, find_rain, slot_means, weekly_pattern
 from jaxwwtp.inputs.influent import Influent
@@ -77,7 +77,7 @@ def usual_week(history: History, sewage: Influent) -> Influent:
         pattern = np.maximum(pattern, _LEAST_SHARE * pattern.mean())
         return np.interp(time, history.time[0] + np.arange(len(pattern)) / per_day, pattern, period=WEEK)
 
-    flow, concentrations = week(level, dry), np.array(sewage.at(sewage.time[0] + time)[1])
+    flow, concentrations = week(level, dry), np.array(sewage.at(as_float(time))[1])
     load = np.where(dry, history.flow * history.ammonium, np.nan)
     if "S_NH" in sewage.components and history.days_of(load) >= WEEK:
         known = concentrations[:, sewage.components.index("S_NH")]

@@ -25,8 +25,10 @@ class Spells(eqx.Module):
     """The time constant with which runoff falls while it lasts."""
     unrest: Parameter = parameter(0.7)
     """The standard deviation of its change in a day, as a share of itself."""
-    soaking_per_day: Parameter = parameter(0.005)
-    """How fast it raises the slow level, as groundwater does."""
+    soaking_per_day: Parameter = parameter(0.02)
+    """How fast it raises the flow of the next days, as groundwater does."""
+    soaking_std: Parameter = parameter(0.03)
+    """Of that rise in a day, as a share of the runoff."""
 
     def rate(self, rain: Array) -> Array:
         return self.per_day * jnp.where(jnp.isnan(rain), 1, self.unseen_share)
@@ -36,6 +38,9 @@ class Spells(eqx.Module):
 
     def soaked(self, runoff: Array, days: Array) -> Array:
         return self.soaking_per_day * runoff * _decayed_days(days, self._fading_days)
+
+    def soaked_variance(self, runoff: Array, days: Array) -> Array:
+        return (self.soaking_std * runoff) ** 2 * _decayed_days(days, self._fading_days / 2)
 
     def newcomer(self, started: Array, days: Array) -> tuple[Array, Array]:
         """The chance that one of `started` spells, begun within `days`, is under way, and what is left of it."""
