@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxwwtp.report import save_run
     from jaxwwtp.runtime import configure
     from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
-    from jaxwwtp.study import Scenario, load_scenario, run
+    from jaxwwtp.study import Scenario, calibrate, load_scenario, run
 
 __all__ = [
     "Controller",
@@ -31,6 +31,7 @@ __all__ = [
     "Sensor",
     "SimulationError",
     "bsm1",
+    "calibrate",
     "configure",
     "default_pi",
     "economic_mpc",
@@ -58,7 +59,7 @@ _HOMES = {
     "report": ["save_run"],
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],
-    "study": ["Scenario", "load_scenario", "run"],
+    "study": ["Scenario", "calibrate", "load_scenario", "run"],
     "sweep": [],
 }
 

@@ -2,7 +2,7 @@
 
 The caller evaluates, so that one compiled model serves every search, and a failed solve is only a rejected step:
 
-    search = begin(point, local_at(point))
+    search = begin(point, local_at(point), low, high, tolerance)
     while not search.done:
         trial = propose(search, low, high)
         search = update(search, trial, local_at(trial), low, high, tolerance)
@@ -39,11 +39,12 @@ class Search(NamedTuple):
     done: Bool[Array, ""]
 
 
-def begin(point: Array, local: Local) -> Search:
+def begin(point: Array, local: Local, low: Array, high: Array, tolerance: Array) -> Search:
     """A search whose first solve failed is done at once, at an infinite cost."""
     sound = _is_finite(local)
     failed = Local(jnp.inf, jnp.zeros_like(point), jnp.eye(len(point)))
-    return Search(point, select(sound, local, failed), jnp.full((), _FIRST_RADIUS, point.dtype), ~sound)
+    search = Search(point, select(sound, local, failed), jnp.full((), _FIRST_RADIUS, point.dtype), ~sound)
+    return search._replace(done=~sound | _is_flat(search, low, high, tolerance))
 
 
 def propose(search: Search, low: Array, high: Array) -> Array:
@@ -65,9 +66,13 @@ def update(search: Search, trial: Array, local: Local, low: Array, high: Array, 
     radius = jnp.where((gained > 0.2 * promised) & (gained > 0), radius, length / 3)
     point, best = select(gained > 0, (trial, local), (search.point, search.local))
     moved = Search(point, best, jnp.minimum(radius, _LARGEST_RADIUS), search.done)
+    done = _is_flat(moved, low, high, tolerance) | (radius < _SMALLEST_RADIUS)
+    return select(search.done, search, moved._replace(done=done))
+
+
+def _is_flat(search: Search, low: Array, high: Array, tolerance: Array) -> Array:
     # A step that a bound cuts short can promise a loss; a shorter one will not.
-    flat = jnp.abs(_promise(moved, propose(moved, low, high))) < tolerance
-    return select(search.done, search, moved._replace(done=flat | (radius < _SMALLEST_RADIUS)))
+    return jnp.abs(_promise(search, propose(search, low, high))) < tolerance
 
 
 def _damped_step(gradient: Array, curvature: Array, free: Array, radius: Array) -> Array:

@@ -20,7 +20,8 @@ FRACTIONS = "influent.fractionation."
 _DEFAULT_RANGE = 10.0
 # A logarithm cannot reach a bound of 0; this share of the start stands for it.
 _NEARLY_ZERO = 1e-6
-_BELOW_ONE = ("Y_H", "Y_A", "f_P", "f_ns", "_share")
+# By the end of a name. Beyond these a plant or a fractionation makes no sense.
+_CEILINGS = {"Y_H": 0.99, "f_P": 0.99, "f_ns": 0.99, "_share": 0.99, "tss_per_cod": 2.0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,14 +79,20 @@ class Parameters(eqx.Module):
     """Infinite where there is no prior."""
 
     @classmethod
-    def named(cls, free: Mapping[str, Free], present: Mapping[str, float]) -> Self:
-        """`present` is what `fittable` gives."""
+    def named(
+        cls, free: Mapping[str, Free], plant: Plant, fractionation: Fractionation | None = None
+    ) -> Self:
+        present = fittable(plant, fractionation)
         paths = [path_of(name, present) for name in free]
         if not paths:
             raise InputError("Nothing to fit. Name the parameters, as in --fit mu_A,b_H.")
         if twice := [path for path in paths if paths.count(path) > 1]:
             raise InputError(f"{twice[0]} is named twice among the parameters to fit. Remove one.")
-        rows = [_row(path, known, present[path]) for path, known in zip(paths, free.values(), strict=True)]
+        ranges = {f"handles.{name}.value": (float(h.low), float(h.high)) for name, h in plant.handles.items()}
+        rows = [
+            _row(path, known, present[path], ranges.get(path, (0, math.inf)))
+            for path, known in zip(paths, free.values(), strict=True)
+        ]
         return cls(tuple(paths), *np.array(rows, dtype=float).T)
 
     @property
@@ -108,7 +115,7 @@ class Parameters(eqx.Module):
         return {short_name(path): values[path] for path in values if path.startswith(FRACTIONS)}
 
 
-def _row(path: str, known: Free, present: float) -> tuple[float, ...]:
+def _row(path: str, known: Free, present: float, limits: tuple[float, float]) -> tuple[float, ...]:
     name = short_name(path)
     for key, value in dataclasses.asdict(known).items():
         if value is not None and not (0 < value < math.inf or (key == "low" and value == 0)):
@@ -116,9 +123,10 @@ def _row(path: str, known: Free, present: float) -> tuple[float, ...]:
     start = known.start or present
     if not start > 0:
         raise InputError(f"{name} is 0, where a fit cannot start. Set parameters.{name}.start.")
-    ceiling = 0.99 if name.endswith(_BELOW_ONE) else math.inf
-    high = known.high or min(_DEFAULT_RANGE * max(start, known.low or 0), ceiling)
+    ceiling = next((most for end, most in _CEILINGS.items() if name.endswith(end)), limits[1])
+    high = min(known.high or _DEFAULT_RANGE * max(start, known.low or 0), ceiling)
     low = min(start, high) / _DEFAULT_RANGE if known.low is None else known.low or _NEARLY_ZERO * start
+    low = max(low, limits[0])
     if not low < high or not low <= (known.start or low) <= high:
         raise InputError(
             f"{name} needs low < high, with its start between them; got {low:g}, {high:g} and {start:g}."

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import jaxwwtp
+from jaxwwtp.cli.calibrate import calibrate
 from jaxwwtp.cli.compare import compare
 from jaxwwtp.cli.data import data
 from jaxwwtp.cli.inspect import inspect
@@ -20,6 +21,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(run)
 app.command()(sweep)
 app.command()(compare)
+app.command()(calibrate)
 app.command()(inspect)
 app.add_typer(data, name="data")
 

@@ -1,0 +1,98 @@
+"""The files of a calibration."""
+
+import json
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import tomli_w
+
+from jaxwwtp.arrays import named_leaves
+from jaxwwtp.calibration.parameters import FRACTIONS
+from jaxwwtp.files.atomic import write_folder
+from jaxwwtp.plant.presets import bsm1
+from jaxwwtp.report import calibration_digest as digest
+from jaxwwtp.report.calibration_plots import MOST_PANELS, fit_figure, profile_figure
+from jaxwwtp.report.html import embedded, render
+from jaxwwtp.study.calibration_result import Calibration
+from jaxwwtp.study.calibration_settings import CalibrationStudy, study_text
+from jaxwwtp.study.plant_file import plant_text
+from jaxwwtp.study.toml_file import nested
+
+# The summary comes last, so that a folder that has one is whole.
+CALIBRATION_FILES = ("study.toml", "scenario.toml", "plant.toml", "fit.csv", "report.html", "summary.json")
+
+
+def save_calibration(
+    calibration: Calibration,
+    folder: str | os.PathLike[str],
+    *,
+    study: CalibrationStudy | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write the plant file, the residuals, the report and the summary; with a study, also it and a scenario."""
+    settings = study_text(study) if study else None
+    texts = [
+        settings,
+        _scenario_text(calibration, study) if study else None,
+        plant_text("bsm1", _changed_numbers(calibration)),
+        _fit_csv(calibration),
+        _page(calibration, settings),
+        json.dumps(calibration.summary, indent=2, allow_nan=False) + "\n",
+    ]
+    files = {name: text for name, text in zip(CALIBRATION_FILES, texts, strict=True) if text}
+    write_folder(Path(folder), files, overwrite=overwrite)
+
+
+def _changed_numbers(calibration: Calibration) -> dict[str, float | list[float]]:
+    preset, fitted = named_leaves(bsm1()), [estimate.key for estimate in calibration.parameters.values()]
+    return {
+        path: np.asarray(leaf).tolist()
+        for path, leaf in named_leaves(calibration.plant).items()
+        if path in fitted or not np.array_equal(leaf, preset.get(path, np.nan))
+    }
+
+
+def _scenario_text(calibration: Calibration, study: CalibrationStudy) -> str:
+    """Fitted fractions belong to the influent, so the plant file cannot hold them."""
+    influent = {**study.influent.model_dump(exclude_defaults=True), "source": study.influent.source}
+    fractions = {e.key: e.value for e in calibration.parameters.values() if e.key.startswith(FRACTIONS)}
+    if fractions:
+        fitted = nested(fractions)["influent"]["fractionation"]
+        influent["fractionation"] = {**study.influent.fractionation, **fitted}
+    return tomli_w.dumps({"format": 1, "plant": "plant.toml", "influent": influent})
+
+
+def _fit_csv(calibration: Calibration) -> str:
+    """`series` counts the summary's `signals` from 1: a file's name, as text of the user's, stays out of a sheet."""
+    lines = ["series,signal,time,measured,fitted,noise,used"]
+    for number, met in enumerate(calibration.agreements, 1):
+        columns = zip(met.series.time, met.series.values, met.predicted, met.noise, met.used, strict=True)
+        lines += [
+            f"{number},{met.series.signal},{time:.10g},{value:.10g},{fitted:.8g},"
+            + (f"{noise:.4g},1" if used else ",0")
+            for time, value, fitted, noise, used in columns
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _page(calibration: Calibration, settings: str | None) -> str:
+    summary = calibration.summary
+    with mpl.rc_context({"font.size": 9}):
+        fit = embedded(fit_figure(calibration))
+        profiles = embedded(profile_figure(summary)) if summary["profiles"] else None
+    return render(
+        "calibration.html",
+        title=f"Calibration of {', '.join(summary['parameters'])}",
+        summary=summary,
+        method=digest.method(summary),
+        verdict=digest.verdict(summary),
+        parameters=digest.parameter_table(summary),
+        sensitivities=digest.sensitivity_table(summary),
+        signals=digest.signal_table(summary),
+        fit=fit,
+        undrawn=max(len(calibration.agreements) - MOST_PANELS, 0),
+        profiles=profiles,
+        settings=settings,
+    )
