@@ -53,7 +53,7 @@ def fingerprint(inputs: Any, *, numbers: bool = True) -> str:
 
 
 def is_key(array: Any) -> bool:
-    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+    return not isinstance(array.dtype, np.dtype) and jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
 
 
 def on_host(array: Any) -> np.ndarray:

@@ -15,11 +15,11 @@ from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.loop import ClosedLoop
-from jaxwwtp.sim.result import Checkpoint, Result, as_checkpoint, join
-from jaxwwtp.sim.simulate import simulate
+from jaxwwtp.sim.result import Checkpoint, Result, as_checkpoint
 from jaxwwtp.sim.steady import equilibrium, seeded_state
 from jaxwwtp.study.cache import remembered
 from jaxwwtp.study.journal import SUFFIX, Journal
+from jaxwwtp.study.periods import Stepper
 
 Progress = Callable[[str, float], None]
 """Is told the stage of a run and the share of it that is done."""
@@ -59,29 +59,18 @@ class Protocol:
         """A period at a time: that shows progress, can be resumed, and compiles once for runs of any length."""
         samples = round(days * SAMPLES_PER_DAY)
         chunk = math.gcd(samples, _period_samples(controller))
-
-        def advance(checkpoint: Checkpoint) -> Result:
-            return simulate(
-                self.plant,
-                influent,
-                days=chunk / SAMPLES_PER_DAY,
-                state=checkpoint,
-                controller=controller,
-                solver=self.solver,
-                seed=self.seed,
-            )
-
         self.progress(stage, 0)
+        stepper = Stepper(ClosedLoop(self.plant, influent, controller, self.solver), start, self.seed, chunk)
         path = self.kept_in and self.kept_in / (re.sub(r"\W+", "-", stage).lower() + SUFFIX)
-        inputs = (self.plant, influent, controller, self.solver, self.seed, start, samples)
-        with contextlib.closing(Journal(path, inputs, advance(start))) as journal:
-            if len(journal.parts) > 1:
-                self.progress(f"{stage}: resumed at day {len(journal.parts) * chunk / SAMPLES_PER_DAY:g}", 1)
-            for done in range(len(journal.parts) * chunk, samples, chunk):
+        with contextlib.closing(Journal(path, (stepper.inputs, samples), stepper.advance())) as journal:
+            periods = journal.periods
+            if len(periods) > 1:
+                self.progress(f"{stage}: resumed at day {len(periods) * chunk / SAMPLES_PER_DAY:g}", 1)
+            for done in range(len(periods) * chunk, samples, chunk):
                 self.progress(stage, done / samples)
-                journal.add(advance(journal.parts[-1].end))
+                journal.add(stepper.advance(periods[-1]))
         self.progress(stage, 1)
-        return join(journal.parts)
+        return stepper.joined(periods)
 
 
 def _period_samples(controller: Controller) -> int:

@@ -17,12 +17,12 @@ from jaxwwtp.report.comparison import COMPARISON_FILES, comparison_files
 from jaxwwtp.study.protocol import Progress
 from jaxwwtp.study.runner import Trial
 from jaxwwtp.study.scenario_file import scenario_text
-from jaxwwtp.study.setup import prepare
+from jaxwwtp.study.setup import Setup, prepare
 from jaxwwtp.sweep import cluster, lanes, local
 from jaxwwtp.sweep.comparison import check_reference, compared
 from jaxwwtp.sweep.definition import Definition, in_run, read_sweep
 from jaxwwtp.sweep.folders import MANIFEST, Manifest, is_finished, read_manifest, run_folder
-from jaxwwtp.sweep.keys import run_hash
+from jaxwwtp.sweep.keys import departures, run_hash
 from jaxwwtp.sweep.tasks import Outcome, Task, perform
 
 _UNFINISHED = ".unfinished"
@@ -103,6 +103,7 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
     varied = dict.fromkeys(key for variant in definition.variants for key in variant.own)
     manifest = Manifest(varied=list(varied), reference=definition.reference, scenarios={})
     kinds: dict[tuple[bool, str], list[str]] = {}
+    planners: dict[str, str] = {}
     filled_in = []
     for done, variant in enumerate(definition.variants):
         progress("Checking the runs", done / len(definition.variants))
@@ -115,11 +116,9 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
             filled_in.append(setup.scenario)
             if not is_finished(run_folder(folder, run), text, brief=definition.brief):
                 try:
-                    trial = Trial.of(setup)
+                    kinds.setdefault(_kind(setup, planners), []).append(run)
                 except SimulationError as error:
                     manifest.errors[run] = str(error)
-                else:
-                    kinds.setdefault((lanes.fits_lanes(trial), lanes.kind_of(trial)), []).append(run)
         except InputError as error:
             raise in_run(variant.own, error) from None
     check_reference(definition.reference, filled_in)
@@ -134,6 +133,19 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
             scenarios = {run: manifest.scenarios[run] for run in runs[first : first + size]}
             tasks.append(dataclasses.replace(task, scenarios=scenarios))
     return manifest, tasks
+
+
+def _kind(setup: Setup, planners: dict[str, str]) -> tuple[bool, str]:
+    """Whether the run goes in lanes, and what it shares code with. Building its controller also checks it."""
+    # A planner takes seconds to build, and `prepare` has checked these values. So one stands for all the others.
+    checked = ("seed", "influent", "objective")
+    design = repr({k: None if k.startswith(checked) else v for k, v in departures(setup.scenario).items()})
+    if design not in planners:
+        trial = Trial.of(setup)
+        if not trial.controller.plan_every_minutes:
+            return lanes.fits_lanes(trial), lanes.kind_of(trial)
+        planners[design] = lanes.kind_of(trial)
+    return False, planners[design]
 
 
 def _locally(tasks: list[Task], workers: int | None, unfinished: Path) -> Generator[Outcome]:
