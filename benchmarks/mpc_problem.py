@@ -25,6 +25,7 @@ from jaxwwtp.sim.steady import equilibrium
 # 07:30 on the third day: the takeover is over, and the morning peak is about to arrive.
 FIRST_PLAN_DAY = 2 + 7.5 / 24
 PLANS = 3
+NEED_PRICES = ("peak", "taxes")
 
 
 class Problem(eqx.Module):
@@ -63,13 +64,13 @@ def compare_plans(plant: ww.Plant, influent: ww.Influent, **job_options: Any) ->
 
 def warm_problems(plant: ww.Plant, influent: ww.Influent, mpc: EconomicMPC) -> list[Problem]:
     """Successive problems of a run under the MPC, each with the warm start that the controller would use."""
-    planner, period = mpc.planner, mpc.period_minutes / MINUTES_PER_DAY
-    passed, first = mpc.period_minutes // planner.predictor.block_minutes, round(FIRST_PLAN_DAY / period)
+    planner, period = mpc.planner, mpc.plan_every_minutes / MINUTES_PER_DAY
+    passed, first = planner.period_blocks, round(FIRST_PLAN_DAY / period)
     checkpoint, problems = equilibrium(plant, ww.default_pi(plant)), []
     for count in range(1, first + PLANS):
         checkpoint = ww.simulate(plant, influent, days=period, state=checkpoint, controller=mpc).end
         if count >= first:
-            shifted = jnp.concatenate([checkpoint.running.memory.plan[passed:], planner.reserve[:passed]])
+            shifted = jnp.concatenate([checkpoint.running.memory.plan[passed:], planner.reserve[:passed, 0]])
             problems.append(Problem(checkpoint.state, checkpoint.handles, as_float(checkpoint.time), shifted))
     return problems
 
@@ -107,7 +108,11 @@ def planning_job(planner: Planner, influent: ww.Influent, problems: list[Problem
         "costs": jax.tree.map(float, dataclasses.asdict(plant.costs)),
         "limits": plain(plant.limits),
         "handles": {"names": list(space.names), "low": space.low.tolist(), "high": space.high.tolist()},
-        "weights": plain(planner.objective.weights),
+        "weights": {
+            name: weight
+            for name, weight in plain(planner.objective.weights).items()
+            if name not in NEED_PRICES
+        },
         "mixer_blur": objective._MIXER_BLUR,
         "limit_margins": {name: objective._MARGINS.get(name, objective._MARGIN) for name in plant.limits},
         "limit_rounding": objective._ROUNDING,
@@ -127,7 +132,8 @@ def _solve(planner: Planner, influent: ww.Influent, problem: Problem) -> Plan:
 
 @eqx.filter_jit
 def _plan(planner: Planner, influent: ww.Influent, problem: Problem, warm: Array) -> Plan:
-    return planner.solve(problem.state, problem.handles, influent, problem.now, problem.warm_start, warm)[0]
+    outlook = planner.predictor.outlook(influent, problem.now, planner.blocks)
+    return planner.solve(problem.state, problem.handles, outlook, problem.warm_start[:, None], warm)[0][:, 0]
 
 
 @eqx.filter_jit

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jaxwwtp.files import read_influent
     from jaxwwtp.inputs import Influent, synthetic_influent
     from jaxwwtp.metrics import evaluate
-    from jaxwwtp.mpc import economic_mpc
+    from jaxwwtp.mpc import economic_mpc, shield
     from jaxwwtp.plant import Plant, bsm1
     from jaxwwtp.report import save_run
     from jaxwwtp.runtime import configure
@@ -41,6 +41,7 @@ __all__ = [
     "reference_solver",
     "run",
     "save_run",
+    "shield",
     "simulate",
     "simulate_batch",
     "steady_state",
@@ -54,7 +55,7 @@ _HOMES = {
     "files": ["read_influent"],
     "inputs": ["Influent", "synthetic_influent"],
     "metrics": ["evaluate"],
-    "mpc": ["economic_mpc"],
+    "mpc": ["economic_mpc", "shield"],
     "plant": ["Plant", "bsm1"],
     "report": ["save_run"],
     "runtime": ["configure"],

@@ -2,12 +2,15 @@
 
 import abc
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxwwtp.arrays import MINUTES_PER_DAY, Tree
 from jaxwwtp.control.sensors import Sensor
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.handles import Handles
@@ -20,7 +23,11 @@ class Information:
 
     state: Literal["true", "estimated"] = "estimated"
     forecast: str = "none"
-    """`"perfect"` for the true future influent, else the name of the controller's own forecast."""
+    """`"perfect"` for the true future influent, `"perturbed"` if it adds an error to that, else its own's name."""
+
+    @property
+    def sees_future(self) -> bool:
+        return self.forecast in ("perfect", "perturbed")
 
 
 class Observation(eqx.Module):
@@ -38,6 +45,24 @@ class Observation(eqx.Module):
     """Likewise."""
     step_days: float = eqx.field(static=True)
     """The time until the next call of `step`."""
+
+    @property
+    def minute(self) -> Array:
+        return jnp.round(self.time * MINUTES_PER_DAY).astype(jnp.int32)
+
+    def every(self, minutes: int, update: Callable[[Tree], Tree], memory: Tree) -> Tree:
+        """`update(memory)` at each multiple of `minutes`, and else `memory`."""
+        return jax.lax.cond(self.minute % minutes == 0, update, lambda kept: kept, memory)
+
+    def as_seen_by(self, controller: "Controller") -> "Observation":
+        """Only what a controller within another may know."""
+        information = controller.information
+        return dataclasses.replace(
+            self,
+            measurements={name: self.measurements[name] for name in controller.sensors},
+            state=self.state if information.state == "true" else None,
+            forecast=self.forecast if information.sees_future else None,
+        )
 
 
 class Controller(eqx.Module):

@@ -28,7 +28,9 @@ class Loop(eqx.Module):
     high: Parameter = parameter()
 
     def proportional(self, measurements: Mapping[str, Array]) -> Array:
-        return self.gain * (self.setpoint - measurements[self.signal])
+        """Zero while the reading is missing, so that the handle stays where it is."""
+        reading = measurements[self.signal]
+        return self.gain * (self.setpoint - jnp.where(jnp.isnan(reading), self.setpoint, reading))
 
 
 class PI(Controller):

@@ -66,6 +66,8 @@ class PriceOptions(TableOptions):
     currency: str | None = None
     unit: str | None = None
     """Such as EUR/MWh or ct/kWh."""
+    publication_hour: Annotated[float, Field(ge=0, le=24)] = 13.0
+    """When the next day's prices become known, on the file's clock."""
 
 
 class MeasurementOptions(TableOptions):

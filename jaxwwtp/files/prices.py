@@ -72,7 +72,8 @@ def load_prices(path: PathLike, **options: Any) -> PriceReading:
     days = np.maximum(found.series.seconds[rows] - begin, 0) / DAY
     days[0] = 0
     end = (found.ends[rows][-1] - begin) / DAY
-    prices = Prices(days, found.series.values["price"][rows], end, found.currency)
+    published = _published(found.series, settings.publication_hour)[rows]
+    prices = Prices(days, found.series.values["price"][rows], end, found.currency, (published - begin) / DAY)
     context = table.context
     return PriceReading(
         prices, found.series.clock.instant(begin), tuple(context.notes), tuple(context.warnings)
@@ -96,6 +97,17 @@ def price_series(table: Table, options: PriceOptions) -> PriceSeries:
         report = table.context.note if known[0] else table.context.warn
         report(f"{(~known).sum()} row(s) have no price, the first at {series.line(int(known.argmin()))}.")
     return PriceSeries(series.select(known), ends[known], currency)
+
+
+def _published(series: Series, hour: float) -> np.ndarray:
+    """That hour of the local day before each price's, in the seconds of the series."""
+    zone = series.clock.zone
+    if zone is None:
+        return ((series.seconds + _SLACK_SECONDS) // DAY - 1 + hour / 24) * DAY
+    local = pd.to_datetime(series.seconds + _SLACK_SECONDS, unit="s", utc=True).tz_convert(zone)
+    codes, days = pd.factorize(local.date)
+    eves = [datetime.combine(day, time(), zone) + timedelta(hours=hour - 24) for day in days]
+    return np.array([eve.timestamp() for eve in eves])[codes]
 
 
 def _interval_ends(series: Series) -> np.ndarray:

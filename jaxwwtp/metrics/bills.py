@@ -1,19 +1,59 @@
-"""What a run's electricity costs."""
+"""What a run costs in money: electricity, peak demand and taxes."""
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from jaxwwtp.arrays import SAMPLES_PER_DAY, is_concrete
-from jaxwwtp.errors import InputError
+from jaxwwtp.arrays import (
+    MINUTES_PER_DAY,
+    SAMPLE_MINUTES,
+    SAMPLES_PER_DAY,
+    Parameter,
+    as_float,
+    is_concrete,
+    named_leaves,
+    parameter,
+)
+from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.metrics import rates
 from jaxwwtp.metrics.window import Window, scored_samples, void_if_failed
+from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.trajectory import Trajectory, per_member
 
 KWH_PER_MWH = 1000
+DAYS_PER_MONTH = 30
 # The resolution at which prices are sampled when no handle moves.
 _STEPS_PER_SAMPLE = 15
+
+
+class Tariff(eqx.Module):
+    """What is paid beside the spot price, in the currency of the prices."""
+
+    fee_per_mwh: Parameter = parameter(0.0)
+    peak_per_kw_month: Parameter = parameter(0.0)
+    """On the highest mean power of a quarter-hour; a month is 30 days."""
+    taxes: dict[str, Array] = eqx.field(
+        default_factory=dict, converter=lambda rates: {name: as_float(rate) for name, rate in rates.items()}
+    )
+    """Per kg in the effluent, by variable, as in `{"TN": 33.39}`."""
+
+    def __check_init__(self) -> None:
+        for name, rate in named_leaves(self).items():
+            if is_concrete(rate) and not np.all(np.isfinite(rate) & (np.asarray(rate) >= 0)):
+                raise InputError(f"The tariff's {name} must be finite and at least 0; got {rate}.")
+
+    def check_taxes(self, plant: Plant) -> None:
+        kinetics = plant.kinetics
+        for name in self.taxes:
+            known = [
+                *kinetics.components,
+                *kinetics.composites(dict.fromkeys(kinetics.components, as_float(0))),
+            ]
+            if name not in known:
+                raise unknown_name("taxed variable", name, known)
 
 
 class Bills(eqx.Module):
@@ -22,9 +62,39 @@ class Bills(eqx.Module):
     aeration_cost: Array
     energy_cost: Array
     """Aeration, pumping and mixing."""
+    peak_kw: Array
+    """The highest mean power of a quarter-hour."""
+    peak_cost: Array
+    tax_cost: Array
+    total_cost: Array
+    """Energy, peak and taxes."""
 
 
-def evaluate_bills(result: Trajectory, prices: Prices, *, window: Window | None = None) -> Bills:
+class Demand(eqx.Module):
+    """The meter of peak demand, for a controller to carry. It starts again each month."""
+
+    peak_kw: Parameter = parameter(0.0)
+    quarter_kw: Parameter = parameter(0.0)
+    """What the present quarter-hour has added to its mean so far."""
+
+    def after(self, plant: Plant, handles: Handles, time: Array, step_minutes: float) -> "Demand":
+        """With the step that ended at `time`, in days."""
+        minute = time * MINUTES_PER_DAY - step_minutes / 2
+        quarter = jnp.where(minute % SAMPLE_MINUTES < step_minutes, 0, self.quarter_kw)
+        quarter += rates.energy(plant, handles) / 24 * step_minutes / SAMPLE_MINUTES
+        peak = jnp.where(minute % (DAYS_PER_MONTH * MINUTES_PER_DAY) < step_minutes, 0, self.peak_kw)
+        return Demand(jnp.maximum(peak, quarter), quarter)
+
+
+def sample_power(run: Trajectory, *, blur: float = 0.0) -> Array:
+    """The mean of each quarter-hour, kW."""
+    energy = rates.energy(run.plant, {**run.plant.open_loop, **run.actions}, blur=blur)
+    return (energy * jnp.ones_like(run.time)[:, None]).mean(-1) / 24
+
+
+def evaluate_bills(
+    result: Trajectory, prices: Prices, *, tariff: Tariff | None = None, window: Window | None = None
+) -> Bills:
     """Price a run, or each run of a batch, step by step, over the same `window` as `evaluate`.
 
     Prices are looked up at `result.time`, so a continued run goes on in the same price series.
@@ -38,20 +108,28 @@ def evaluate_bills(result: Trajectory, prices: Prices, *, window: Window | None 
                 f"The prices end at day {float(prices.end):g}, but the run is scored until day {last:g}. "
                 "Give longer prices or an earlier window."
             )
-    return _evaluate(result, prices, start, stop)
+    tariff = tariff or Tariff()
+    tariff.check_taxes(result.plant)
+    return _evaluate(result, prices, tariff, start, stop)
 
 
 @eqx.filter_jit
-def _evaluate(result: Trajectory, prices: Prices, start: int, stop: int) -> Bills:
-    return per_member(lambda run: _bills(run.samples(start, stop), prices), result)
+def _evaluate(result: Trajectory, prices: Prices, tariff: Tariff, start: int, stop: int) -> Bills:
+    return per_member(lambda run: _bills(run.samples(start, stop), prices, tariff), result)
 
 
-def _bills(run: Trajectory, prices: Prices) -> Bills:
+def _bills(run: Trajectory, prices: Prices, tariff: Tariff) -> Bills:
     plant, handles = run.plant, {**run.plant.open_loop, **run.actions}
     steps = max((series.shape[-1] for series in run.actions.values()), default=_STEPS_PER_SAMPLE)
     middles = run.time[:, None] + (jnp.arange(steps) + 0.5) / (steps * SAMPLES_PER_DAY)
-    per_kwh = prices.at(middles) / KWH_PER_MWH
-    aeration = rates.aeration_energy(plant, handles)
-    energy = aeration + rates.pumping_energy(plant, handles) + rates.mixing_energy(plant, handles)
-    bills = Bills(aeration_cost=jnp.mean(aeration * per_kwh), energy_cost=jnp.mean(energy * per_kwh))
+    per_kwh, peak_kw = (prices.at(middles) + tariff.fee_per_mwh) / KWH_PER_MWH, sample_power(run).max()
+    costs = {
+        "energy_cost": jnp.mean(rates.energy(plant, handles) * per_kwh),
+        "peak_cost": peak_kw * tariff.peak_per_kw_month / DAYS_PER_MONTH,
+        "tax_cost": jnp.mean(rates.pollution(run.stream("effluent"), tariff.taxes) if tariff.taxes else 0.0),
+    }
+    aeration = jnp.mean(rates.aeration_energy(plant, handles) * per_kwh)
+    bills = Bills(
+        aeration_cost=aeration, peak_kw=peak_kw, total_cost=sum(costs.values(), jnp.zeros(())), **costs
+    )
     return void_if_failed(bills, run.ok & prices.covers(middles[-1, -1]))

@@ -40,6 +40,15 @@ def mixing_energy(plant: Plant, handles: Handles, *, blur: float = 0.0) -> Array
     return 24 * plant.costs.mixing_kw_per_m3 * _volume_weighted(plant, handles, mixer_is_on)
 
 
+def energy(plant: Plant, handles: Handles, *, blur: float = 0.0) -> Array:
+    """Aeration, pumping and mixing, kWh/d."""
+    return (
+        aeration_energy(plant, handles)
+        + pumping_energy(plant, handles)
+        + mixing_energy(plant, handles, blur=blur)
+    )
+
+
 def carbon_use(plant: Plant, handles: Handles) -> Array:
     """kg COD/d."""
     return (

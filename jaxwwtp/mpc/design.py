@@ -1,69 +1,139 @@
 """From a user's settings to a ready economic MPC."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from jaxtyping import ArrayLike
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, as_float, float_leaves
 from jaxwwtp.control.interface import Controller
-from jaxwwtp.control.pi import default_pi
+from jaxwwtp.control.pi import PI, default_pi
 from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.disturbance import Disturbance
+from jaxwwtp.inputs.forecast import Forecaster
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.inputs.synthetic import Catchment, synthetic_influent
+from jaxwwtp.metrics.bills import Tariff
+from jaxwwtp.metrics.indices import evaluate
 from jaxwwtp.mpc.controller import EconomicMPC
+from jaxwwtp.mpc.foresight import as_foresight
+from jaxwwtp.mpc.market import Market
 from jaxwwtp.mpc.objective import Objective, Term
 from jaxwwtp.mpc.planner import Planner
 from jaxwwtp.mpc.prediction import Predictor
+from jaxwwtp.mpc.setpoints import loops_beneath
 from jaxwwtp.mpc.space import PlanSpace
 from jaxwwtp.mpc.terminal import terminal_value
+from jaxwwtp.mpc.weights import IN_MONEY, check_energy_weight, named_weights, trade_off
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
+from jaxwwtp.sim.result import Checkpoint
+from jaxwwtp.sim.simulate import simulate
 from jaxwwtp.sim.steady import equilibrium
 
 DEFAULT_HANDLES = ("KLa", "Qa", "Qr", "Qw", "Qcarb1")
+MOST_SCENARIOS = 256
 
 
 def economic_mpc(
     plant: Plant,
     *,
     handles: Iterable[str] = DEFAULT_HANDLES,
+    loops: PI | None = None,
+    levels: Mapping[str, Sequence[float]] | None = None,
+    discrete: bool = False,
+    objective: str | None = None,
+    energy_weight: ArrayLike | None = None,
     weights: Mapping[str, ArrayLike] | None = None,
     terms: Mapping[str, Term] | None = None,
+    prices: Prices | None = None,
+    tariff: Tariff | None = None,
+    forecast: Disturbance | Forecaster | None = None,
+    scenarios: int = 1,
+    tail: float = 1.0,
+    seed: ArrayLike = 0,
     horizon_hours: float = 12,
     period_minutes: int = 90,
     block_minutes: int = 30,
     step_minutes: float = 3.75,
     iterations: int = 20,
+    plan_ahead: bool = False,
     fallback: Controller | None = None,
 ) -> EconomicMPC:
-    """Receding-horizon control by gradients through `plant`, given the true state and the true future.
+    """Receding-horizon control by gradients through `plant`, given the true state.
 
     Args:
         plant: The planner's model. It may differ from the plant that is simulated.
-        handles: What it moves: single handles (`KLa5`) or kinds (`KLa`, `Qcarb`, `Q0_share`).
-        weights: Of the objective's terms, by name; see `Objective`.
+        handles: What it moves: single handles (`KLa5`), kinds (`KLa`, `Qcarb`, `Q0_share`), or set-points
+            (`tank2.S_NO`, or `tank3.S_O+tank5.S_O` for one that two loops share).
+        loops: Those that run beneath the plan; by default the benchmark's, where there is a set-point.
+        levels: By variable, as in `{"S_O": [0, 1, 2]}`: the values of a set-point if `discrete`, else its range.
+        objective: `balanced` (the default), `OCI`, `bill` or `money`.
+        energy_weight: In place of an objective: w, for (1 - w) EQI + w AE, each relative to default PI's.
+        weights: Changes to the objective's weights, by term.
         terms: Your own terms, each a function of a `Prediction`.
+        prices: With them, energy counts at its price, as far as that is published.
+        forecast: None for the true future, a random error to put on it, or a `Forecaster`.
+        scenarios: How many futures it plans for. They share the first period's moves.
+        tail: The share of the futures, worst first, whose mean cost it minimises (CVaR). 1 is the mean.
+        seed: Of the futures.
         period_minutes: How often it plans.
         block_minutes: How long each planned value holds.
         step_minutes: Of the planner's model. Longer is faster, but underrates a storm's surge of solids.
         iterations: The most gradients for each plan. An easy one takes fewer.
+        plan_ahead: Whether each plan takes effect a period late, which leaves that long to compute it.
         fallback: Takes over when planning fails and the last good plan has run out; by default `default_pi`.
     """
-    blocks = _block_count(horizon_hours, period_minutes, block_minutes)
-    if iterations < 2 or iterations != int(iterations):
-        raise InputError(f"iterations must be a whole number, at least 2; got {iterations}.")
-    plant = float_leaves(plant)
-    predictor = Predictor(plant, Integrator(step_minutes=step_minutes), int(block_minutes))
-    space, objective = PlanSpace(plant, handles), Objective(weights, terms)
+    blocks = block_count(horizon_hours, period_minutes, block_minutes)
+    period_blocks = int(period_minutes // block_minutes)
+    if plan_ahead and blocks < 2 * period_blocks:
+        raise InputError(f"To plan ahead, horizon_hours ({horizon_hours:g}) must span two periods. Raise it.")
+    check_iterations(iterations)
+    _check_futures(forecast, scenarios, tail)
+    plant, foresight = float_leaves(plant), as_foresight(forecast, seed)
+    space = PlanSpace(plant, handles, levels, discrete=discrete)
+    beneath = float_leaves(loops_beneath(plant, space.names, loops))
+    predictor = Predictor(plant, Integrator(step_minutes=step_minutes), space, beneath, int(block_minutes))
+    market = _market(objective, prices, tariff)
+    chosen = named_weights("balanced" if objective is None else objective)
+    Objective(weights, terms)
+    if energy_weight is not None:
+        check_energy_weight(energy_weight)
+        if objective is not None:
+            raise InputError(
+                f"energy_weight is an objective of its own. Leave it out, or the objective {objective}."
+            )
+
+    pi = default_pi(plant)
+    steady = equilibrium(plant, pi)
+    if energy_weight is not None:
+        chosen = trade_off(energy_weight, *_under_default_pi(plant, steady))
+    goal = Objective({**chosen, **(weights or {})}, terms)
+    committed = period_blocks * bool(plan_ahead)
+    planner = Planner(
+        predictor=predictor,
+        objective=goal,
+        terminal=terminal_value(predictor, goal, market, design_weather(plant, days=1), steady),
+        iterations=as_float(iterations),
+        tail=as_float(tail),
+        committed_blocks=jnp.int32(committed),
+        shared_blocks=jnp.int32(committed + period_blocks),
+        blocks=blocks,
+        period_blocks=period_blocks,
+        futures=int(scenarios),
+    )
+    return EconomicMPC(planner, foresight, market, pi if fallback is None else fallback)
+
+
+def design_weather(plant: Plant, days: int = 14) -> Influent:
+    """Synthetic dry weather at the plant's design load."""
     design = plant.design_inflow
     town = Catchment(design.flow, dict(zip(plant.kinetics.components, design.concentrations, strict=True)))
-    workday = synthetic_influent("dry", catchment=town, days=1)
-    pi = default_pi(plant)
-    terminal = terminal_value(predictor, space, objective, workday, equilibrium(plant, pi).state)
-    planner = Planner(predictor, space, objective, terminal, as_float(iterations), blocks)
-    return EconomicMPC(planner, pi if fallback is None else fallback, int(period_minutes))
+    return synthetic_influent("dry", catchment=town, days=days)
 
 
-def _block_count(horizon_hours: float, period_minutes: int, block_minutes: int) -> int:
+def block_count(horizon_hours: float, period_minutes: int, block_minutes: int) -> int:
     if not block_minutes > 0 or block_minutes % SAMPLE_MINUTES or MINUTES_PER_DAY % block_minutes:
         raise InputError(
             f"block_minutes must be a multiple of 15 that divides a day, such as 30 or 60; got {block_minutes}."
@@ -79,3 +149,40 @@ def _block_count(horizon_hours: float, period_minutes: int, block_minutes: int) 
             f"in whole blocks of {block_minutes} minutes."
         )
     return round(horizon_hours * 60 / block_minutes)
+
+
+def check_iterations(iterations: int) -> None:
+    if iterations < 2 or iterations != int(iterations):
+        raise InputError(f"iterations must be a whole number, at least 2; got {iterations}.")
+
+
+def _check_futures(forecast: object, scenarios: int, tail: float) -> None:
+    if not 1 <= scenarios <= MOST_SCENARIOS or scenarios != int(scenarios):
+        raise InputError(f"scenarios must be a whole number from 1 to {MOST_SCENARIOS}; got {scenarios}.")
+    if scenarios > 1 and forecast is None:
+        raise InputError("A perfect forecast has one future only. Choose another forecast, or scenarios = 1.")
+    if not 0 < tail <= 1:
+        raise InputError(f"tail is a share of the futures, above 0 and at most 1; got {tail}.")
+    if tail < 1 and scenarios == 1:
+        raise InputError("A tail risk needs several futures. Set scenarios too, for example to 8.")
+
+
+def _market(objective: str | None, prices: Prices | None, tariff: Tariff | None) -> Market | None:
+    if prices is None and (objective in IN_MONEY or tariff is not None):
+        raise InputError("An objective in money, or a tariff, needs electricity prices. Give prices.")
+    if objective == "money" and not (tariff and tariff.taxes):
+        raise InputError(
+            "The objective money needs a tariff with taxes. Give them, or choose the objective bill."
+        )
+    if prices is not None and not isinstance(prices, Prices):
+        raise InputError(
+            f"prices must be Prices, as from files.read_prices(path); got {type(prices).__name__}."
+        )
+    # The OCI counts energy, whatever it costs.
+    return None if prices is None or objective == "OCI" else float_leaves(Market(prices, tariff or Tariff()))
+
+
+def _under_default_pi(plant: Plant, steady: Checkpoint) -> tuple[Array, Array]:
+    """EQI and AE in the second dry week at design load. Those of the run itself would tell of its future."""
+    scores = evaluate(simulate(plant, design_weather(plant), state=steady, controller=default_pi(plant)))
+    return scores.EQI, scores.AE

@@ -1,5 +1,6 @@
 """What a plan costs: a weighted sum of named terms, each per day."""
 
+import functools
 from collections.abc import Callable, Mapping
 
 import equinox as eqx
@@ -10,7 +11,8 @@ from jaxtyping import Array, ArrayLike
 from jaxwwtp.arrays import as_float, is_concrete
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.metrics import rates
-from jaxwwtp.metrics.indices import mean_rate
+from jaxwwtp.metrics.bills import sample_power
+from jaxwwtp.metrics.indices import Rate, mean_rate
 from jaxwwtp.mpc.prediction import Prediction
 from jaxwwtp.plant.balances import solids_inventory
 
@@ -22,6 +24,8 @@ _MIXER_BLUR = 10.0
 _MARGIN, _MARGINS = 0.04, {"TSS": 0.08}
 # The range over which the penalty's corner is rounded off, likewise.
 _ROUNDING = 0.005
+# The same for the highest demand, in kW.
+_PEAK_ROUNDING = 1.0
 
 
 def effluent_quality(prediction: Prediction) -> Array:
@@ -29,15 +33,36 @@ def effluent_quality(prediction: Prediction) -> Array:
 
 
 def aeration(prediction: Prediction) -> Array:
-    return mean_rate(rates.aeration_energy, prediction)
+    return _priced(rates.aeration_energy, prediction)
 
 
 def pumping(prediction: Prediction) -> Array:
-    return mean_rate(rates.pumping_energy, prediction)
+    return _priced(rates.pumping_energy, prediction)
 
 
 def mixing(prediction: Prediction) -> Array:
-    return mean_rate(lambda plant, handles: rates.mixing_energy(plant, handles, blur=_MIXER_BLUR), prediction)
+    return _priced(functools.partial(rates.mixing_energy, blur=_MIXER_BLUR), prediction)
+
+
+def _priced(energy: Rate, prediction: Prediction) -> Array:
+    """kWh/d, each weighted by its price relative to the typical one, where there are prices."""
+    price = 1 if prediction.quote is None else prediction.quote.electricity[:, None]
+    return mean_rate(lambda plant, handles: price * energy(plant, handles), prediction)
+
+
+def peak(prediction: Prediction) -> Array:
+    """Demand above the month's peak so far, at one day's charge: that is what it costs if it recurs daily."""
+    if (quote := prediction.quote) is None:
+        return jnp.zeros(())
+    demands = jnp.append(sample_power(prediction, blur=_MIXER_BLUR), quote.peak_so_far)
+    highest = _PEAK_ROUNDING * jax.nn.logsumexp(demands / _PEAK_ROUNDING)
+    return quote.peak * (highest - quote.peak_so_far) / prediction.days
+
+
+def taxes(prediction: Prediction) -> Array:
+    if prediction.quote is None:
+        return jnp.zeros(())
+    return jnp.mean(rates.pollution(prediction.stream("effluent"), prediction.quote.taxes))
 
 
 def sludge(prediction: Prediction) -> Array:
@@ -66,11 +91,7 @@ def limits(prediction: Prediction) -> Array:
 
 def moves(prediction: Prediction) -> Array:
     """Squared moves per day, each as a share of its handle's range."""
-    total = jnp.zeros(())
-    for name, previous in prediction.previous.items():
-        handle = prediction.plant.handles[name]
-        total += jnp.sum((jnp.diff(prediction[name], prepend=previous) / (handle.high - handle.low)) ** 2)
-    return total / prediction.days
+    return jnp.square(prediction.moves).sum() / prediction.days
 
 
 TERMS: dict[str, Term] = {
@@ -80,18 +101,10 @@ TERMS: dict[str, Term] = {
     "ME": mixing,
     "SP": sludge,
     "EC": carbon,
+    "peak": peak,
+    "taxes": taxes,
     "limits": limits,
     "moves": moves,
-}
-DEFAULT_WEIGHTS = {
-    "EQI": 0.7,
-    "AE": 1.0,
-    "PE": 1.0,
-    "ME": 1.0,
-    "SP": 1.0,
-    "EC": 1.0,
-    "limits": 1e6,
-    "moves": 100.0,
 }
 
 
@@ -104,9 +117,9 @@ class Objective(eqx.Module):
     def __init__(
         self, weights: Mapping[str, ArrayLike] | None = None, terms: Mapping[str, Term] | None = None
     ) -> None:
-        """`weights` replace the defaults. `terms` add to the built-in ones, or replace them; their weight is 1."""
+        """`terms` add to the built-in ones, or replace them. Unless given, their weight is 1 and the others' 0."""
         self.terms = tuple({**TERMS, **(terms or {})}.items())
-        chosen = {**dict.fromkeys(terms or {}, 1.0), **DEFAULT_WEIGHTS, **(weights or {})}
+        chosen = {**dict.fromkeys(TERMS, 0.0), **dict.fromkeys(terms or {}, 1.0), **(weights or {})}
         self.weights = {name: as_float(weight) for name, weight in chosen.items()}
         for name, weight in self.weights.items():
             if name not in dict(self.terms):

@@ -1,4 +1,4 @@
-"""The planner's view of the future: the same plant, in longer steps and with ideal actuators."""
+"""The planner's view of the future: the same plant, in longer steps and with ideal sensors and actuators."""
 
 from collections.abc import Mapping
 
@@ -9,10 +9,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import SAMPLE_MINUTES, SAMPLES_PER_DAY, as_float
+from jaxwwtp.control.interface import Observation
+from jaxwwtp.control.pi import PI
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.mpc.market import Quote
+from jaxwwtp.mpc.setpoints import at_setpoints, direct
+from jaxwwtp.mpc.space import Plan, PlanSpace
 from jaxwwtp.plant.balances import Drive, drive
 from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+from jaxwwtp.plant.signals import signal
 from jaxwwtp.plant.trajectory import Trajectory
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.status import within_bounds
@@ -25,8 +31,10 @@ class Prediction(Trajectory):
     """What a plan would do. Each sample ends its 15 minutes, so the last one is the end of the horizon."""
 
     start: PlantState
-    previous: dict[str, Array]
-    """The planned handles just before the plan begins."""
+    moves: Plan
+    """The change into each block of the plan, as a share of each handle's range."""
+    quote: Quote | None
+    """Present if the planner has prices."""
 
     @property
     def days(self) -> float:
@@ -38,16 +46,20 @@ class Prediction(Trajectory):
 
 
 class Outlook(eqx.Module):
-    """The influent over a horizon, looked up once for all the plans that are tried."""
+    """Influent and prices over a horizon, looked up once for all the plans that are tried."""
 
     time: Float[Array, " sample"]
     at_samples: Inflow
     at_steps: Inflow
+    quote: Quote | None = None
 
 
 class Predictor(eqx.Module):
     plant: Plant
     integrator: Integrator
+    space: PlanSpace
+    loops: PI
+    """Those that run beneath the plan."""
     block_minutes: int = eqx.field(static=True)
     """How long each value of a plan holds."""
 
@@ -64,31 +76,67 @@ class Predictor(eqx.Module):
         self,
         start: PlantState,
         previous: Handles,
-        plan: Mapping[str, Float[Array, " block"]],
+        plan: Plan,
         outlook: Outlook,
+        others: Mapping[str, Float[Array, " block"]] | None = None,
     ) -> Prediction:
+        """`previous` has the planned handles just before, and the loops' integrals. `others` also move."""
         plant, steps = self.plant, self.integrator.steps_per_sample
         by_sample = {
-            name: jnp.repeat(blocks, self.block_minutes // SAMPLE_MINUTES) for name, blocks in plan.items()
+            name: jnp.repeat(blocks, self.block_minutes // SAMPLE_MINUTES)
+            for name, blocks in {**(others or {}), **self.space.handles(plan)}.items()
         }
         by_step = {name: jnp.repeat(series, steps) for name, series in by_sample.items()}
-        drives = jax.vmap(lambda inflow, moved: drive(plant, inflow, {**plant.open_loop, **moved}))(
-            outlook.at_steps, by_step
-        )
-
-        def step(state: PlantState, driven: Drive) -> tuple[PlantState, PlantState]:
-            after, _ = self.integrator.advance(plant, state, driven)
-            return after, after
-
-        _, states = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, drives)
+        if self.loops.loops:
+            states, commands = self._under_loops(start, previous, outlook.at_steps, by_step)
+        else:
+            states, commands = follow(plant, self.integrator, start, outlook.at_steps, by_step), {}
         states = jax.tree.map(lambda series: series[steps - 1 :: steps], states)
         return Prediction(
             plant=plant,
             time=outlook.time,
             states=states,
             inflows=outlook.at_samples,
-            actions={name: series[:, None] for name, series in by_sample.items()},
+            actions={
+                **{name: series[:, None] for name, series in direct(by_sample).items()},
+                **{name: series.reshape(-1, steps) for name, series in commands.items()},
+            },
             ok=within_bounds(states, _NEGATIVE_SLACK).all(),
             start=start,
-            previous={name: previous[name] for name in plan},
+            moves=jnp.diff(plan, axis=0, prepend=self.space.scaled(previous)[None]),
+            quote=outlook.quote,
         )
+
+    def _under_loops(
+        self, start: PlantState, previous: Handles, inflows: Inflow, planned: Handles
+    ) -> tuple[PlantState, Handles]:
+        plant, step_days = self.plant, self.integrator.step_days
+
+        def step(
+            carry: tuple[PlantState, dict[str, Array]], inputs: tuple[Inflow, Handles]
+        ) -> tuple[tuple[PlantState, dict[str, Array]], tuple[PlantState, Handles]]:
+            (state, integrals), (inflow, chosen) = carry, inputs
+            handles = {**plant.open_loop, **direct(chosen)}
+            readings = {name: signal(plant, state, inflow, handles, name) for name in self.loops.sensors}
+            observation = Observation(jnp.zeros(()), readings, handles, None, None, step_days)
+            commands, integrals = at_setpoints(self.loops, chosen).step(integrals, observation)
+            state, _ = self.integrator.advance(plant, state, drive(plant, inflow, {**handles, **commands}))
+            return (state, integrals), (state, commands)
+
+        integrals = {loop.handle: previous[loop.handle] for loop in self.loops.loops}
+        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), (start, integrals), (inflows, planned))[
+            1
+        ]
+
+
+def follow(
+    plant: Plant, integrator: Integrator, start: PlantState, inflows: Inflow, moved: Handles
+) -> PlantState:
+    """The state after each step, for influent and handles that are known beforehand."""
+    drives = jax.vmap(lambda inflow, each: drive(plant, inflow, {**plant.open_loop, **each}))(inflows, moved)
+
+    def step(state: PlantState, driven: Drive) -> tuple[PlantState, PlantState]:
+        after, _ = integrator.advance(plant, state, driven)
+        return after, after
+
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, drives)[1]

@@ -1,6 +1,6 @@
-"""The planner's unknowns: the chosen handles, block by block, each scaled to its range."""
+"""The planner's unknowns: handles and set-points, block by block, each scaled to its range."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import equinox as eqx
 import jax
@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from jaxwwtp.arrays import is_concrete
+from jaxwwtp.arrays import as_float, is_concrete
 from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.mpc.setpoints import is_setpoint, setpoint_levels
 from jaxwwtp.plant.handles import Handles, handle_groups, share_groups, with_whole_splits
 from jaxwwtp.plant.plant import Plant
 
@@ -19,34 +20,50 @@ Plan = Float[Array, "block handle"]
 
 class PlanSpace(eqx.Module):
     names: tuple[str, ...] = eqx.field(static=True)
+    """The direct handles, then the set-points."""
     splits: tuple[tuple[int, int], ...] = eqx.field(static=True)
     """The columns, from and until, of each flow's shares."""
     low: Float[Array, " handle"]
     high: Float[Array, " handle"]
+    levels: dict[str, Array]
+    """The permitted values of each set-point that is not continuous, rising, and scaled like a plan."""
 
-    def __init__(self, plant: Plant, handles: Iterable[str]) -> None:
-        """`handles` are single ones, such as `KLa5`, or whole kinds, such as `KLa` and `Qa_share`."""
-        groups, chosen = handle_groups(plant.tank_count), set[str]()
-        for name in [handles] if isinstance(handles, str) else handles:
-            if name not in groups and name not in plant.handles:
-                raise unknown_name("handle", name, [*groups, *plant.handle_names])
-            chosen.update(groups.get(name, [name]))
-        if not chosen:
-            raise InputError("The MPC needs at least one handle to move, such as KLa.")
-        chosen = with_whole_splits(chosen, plant.tank_count)
-        self.names = tuple(name for name in plant.handle_names if name in chosen)
+    def __init__(
+        self,
+        plant: Plant,
+        handles: Iterable[str],
+        levels: Mapping[str, Sequence[float]] | None = None,
+        *,
+        discrete: bool = False,
+    ) -> None:
+        """`handles` are single ones (`KLa5`), whole kinds (`KLa`, `Qa_share`) or set-points (`tank5.S_O`)."""
+        asked = [handles] if isinstance(handles, str) else list(handles)
+        if not asked:
+            raise InputError("The planner needs at least one handle to move, such as KLa.")
+        direct = _direct_handles(plant, [name for name in asked if not is_setpoint(name)])
+        spans = {
+            name: setpoint_levels(name, levels or {}, discrete=discrete)
+            for name in asked
+            if is_setpoint(name)
+        }
+        if discrete and not spans:
+            raise InputError("Only set-points can be discrete. Add one to the handles, such as tank5.S_O.")
+        self.names = (*direct, *spans)
         self.splits = tuple(
-            (self.names.index(shares[0]), self.names.index(shares[-1]) + 1)
+            (direct.index(shares[0]), direct.index(shares[-1]) + 1)
             for shares in share_groups(plant.tank_count).values()
-            if shares[0] in chosen
+            if shares[0] in direct
         )
-        self.low = jnp.stack([plant.handles[name].low for name in self.names])
-        self.high = jnp.stack([plant.handles[name].high for name in self.names])
+        self.low = as_float([*(plant.handles[name].low for name in direct), *(v[0] for v in spans.values())])
+        self.high = as_float(
+            [*(plant.handles[name].high for name in direct), *(v[-1] for v in spans.values())]
+        )
+        self.levels = {name: as_float((v - v[0]) / (v[-1] - v[0])) for name, v in spans.items() if discrete}
         if is_concrete((self.low, self.high)):
             for name, low, high in zip(self.names, self.low.tolist(), self.high.tolist(), strict=True):
                 if not low < high < float("inf"):
                     raise InputError(
-                        f"The MPC cannot move {name} from {low:g} to {high:g}. "
+                        f"The planner cannot move {name} from {low:g} to {high:g}. "
                         "Give it a finite range, or leave it out of the handles."
                     )
 
@@ -54,10 +71,12 @@ class PlanSpace(eqx.Module):
         values = self.low + plan * (self.high - self.low)
         return {name: values[..., column] for column, name in enumerate(self.names)}
 
+    def scaled(self, handles: Handles) -> Float[Array, "*block handle"]:
+        return (jnp.stack([handles[name] for name in self.names], -1) - self.low) / (self.high - self.low)
+
     def holding(self, handles: Handles, blocks: int) -> Plan:
         """The plan that keeps the handles at these values."""
-        row = (jnp.stack([handles[name] for name in self.names]) - self.low) / (self.high - self.low)
-        return self.project(jnp.tile(row, (blocks, 1)))
+        return self.project(jnp.tile(self.scaled(handles), (blocks, 1)))
 
     def project(self, plan: Plan) -> Plan:
         """The nearest plan that the actuators can follow."""
@@ -65,3 +84,30 @@ class PlanSpace(eqx.Module):
             shares = jax.vmap(optax.projections.projection_simplex)(plan[:, start:stop])
             plan = jnp.concatenate([plan[:, :start], shares, plan[:, stop:]], axis=1)
         return jnp.clip(plan, 0, 1)
+
+    def neighbours(self, plan: Float[Array, "*block handle"]) -> tuple[Array, Array]:
+        """The permitted values just below and just above. A continuous handle is its own neighbour."""
+        below, above = [], []
+        for column, name in enumerate(self.names):
+            value, levels = plan[..., column], self.levels.get(name)
+            if levels is None:
+                below.append(value)
+                above.append(value)
+            else:
+                below.append(jnp.where(levels <= value[..., None], levels, 0).max(-1))
+                above.append(jnp.where(levels >= value[..., None], levels, 1).min(-1))
+        return jnp.stack(below, -1), jnp.stack(above, -1)
+
+    def rounded(self, plan: Float[Array, "*block handle"]) -> Array:
+        below, above = self.neighbours(plan)
+        return jnp.where(plan - below <= above - plan, below, above)
+
+
+def _direct_handles(plant: Plant, asked: list[str]) -> tuple[str, ...]:
+    groups, chosen = handle_groups(plant.tank_count), set[str]()
+    for name in asked:
+        if name not in groups and name not in plant.handles:
+            raise unknown_name("handle", name, [*groups, *plant.handle_names])
+        chosen.update(groups.get(name, [name]))
+    chosen = with_whole_splits(chosen, plant.tank_count)
+    return tuple(name for name in plant.handle_names if name in chosen)

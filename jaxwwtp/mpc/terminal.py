@@ -4,6 +4,7 @@ Within 12 hours it pays to starve the nitrifiers, drain the sludge and leave nit
 comes days later. The adjoint of the best daily cycle puts that price on every concentration.
 """
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -14,11 +15,15 @@ from jaxtyping import Array
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, Parameter, non_negative, parameter, select
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.mpc.market import Market
 from jaxwwtp.mpc.objective import Objective
 from jaxwwtp.mpc.prediction import Predictor
-from jaxwwtp.mpc.space import Plan, PlanSpace
+from jaxwwtp.mpc.setpoints import own_setpoints
+from jaxwwtp.mpc.space import Plan
 from jaxwwtp.plant.balances import solids_inventory, tank_contents
+from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Plant, PlantState
+from jaxwwtp.sim.result import Checkpoint
 
 # The gradient leaps a thousandfold where a limit is crossed. Unless it is normalised, one such leap fills
 # Adam's memory, which is short because the state and the prices keep moving.
@@ -54,31 +59,42 @@ class TerminalValue(eqx.Module):
 
 @eqx.filter_jit
 def terminal_value(
-    predictor: Predictor, space: PlanSpace, objective: Objective, day: Influent, start: PlantState
+    predictor: Predictor, objective: Objective, market: Market | None, day: Influent, start: Checkpoint
 ) -> TerminalValue:
-    """Find the best cycle on a repeating day.
+    """Find the best cycle on a repeating day, with electricity at its typical price.
 
     Each gradient of that day carries the state a day forward and its prices a day back, and improves the
     plan, so that all three settle together.
     """
-    blocks = MINUTES_PER_DAY // predictor.block_minutes
+    space, blocks, zero = predictor.space, MINUTES_PER_DAY // predictor.block_minutes, jnp.zeros(())
     # Wasting acts over weeks, so moving it here would keep the cycle swinging. It stays at the plant's value.
     free = jnp.array([name != "Qw" for name in space.names])
-    outlook = predictor.outlook(day, jnp.zeros(()), blocks)
+    outlook = predictor.outlook(day, zero, blocks)
+    if market is not None:
+        quote = market.quote(zero, outlook.time, zero)
+        flat = dataclasses.replace(quote, electricity=jnp.ones_like(quote.electricity))
+        outlook = dataclasses.replace(outlook, quote=flat)
 
-    def cost(plan: Plan, state: PlantState, prices: PlantState) -> tuple[Array, tuple[PlantState, Array]]:
-        prediction = predictor.predict(state, space.handles(plan[-1]), space.handles(plan), outlook)
-        return objective(prediction) + _dot(prices, prediction.end), (prediction.end, prediction.ok)
+    def cost(plan: Plan, state: PlantState, prices: PlantState, integrals: Handles) -> tuple[Array, Any]:
+        prediction = predictor.predict(state, {**space.handles(plan[-1]), **integrals}, plan, outlook)
+        integrals = {name: prediction.actions[name][-1, -1] for name in integrals}
+        return objective(prediction) + _dot(prices, prediction.end), (
+            prediction.end,
+            integrals,
+            prediction.ok,
+        )
 
-    def live_a_day(carry: tuple[Plan, Any, PlantState, PlantState], step: Array) -> tuple[Any, Any]:
-        plan, moments, state, prices = carry
-        (gradient, prices), (state, sound) = jax.grad(cost, (0, 1), has_aux=True)(plan, state, prices)
+    def live_a_day(carry: tuple[Plan, Any, PlantState, PlantState, Handles], step: Array) -> tuple[Any, Any]:
+        plan, moments, *yesterday = carry
+        (gradient, prices), (state, integrals, sound) = jax.grad(cost, (0, 1), has_aux=True)(plan, *yesterday)
         direction, moments = _ADAM.update(gradient, moments)
-        after = select(sound, (space.project(plan - step * free * direction), moments, state, prices), carry)
+        improved = space.project(plan - step * free * direction)
+        after = select(sound, (improved, moments, state, prices, integrals), carry)
         return after, (after[2], after[3], plan.mean(0))
 
-    plan = space.holding(predictor.plant.open_loop, blocks)
-    first = plan, _ADAM.init(plan), start, jax.tree.map(jnp.zeros_like, start)
+    plan = space.holding({**predictor.plant.open_loop, **own_setpoints(predictor.loops, space.names)}, blocks)
+    integrals = {loop.handle: start.handles[loop.handle] for loop in predictor.loops.loops}
+    first = plan, _ADAM.init(plan), start.state, jax.tree.map(jnp.zeros_like, start.state), integrals
     _, history = jax.lax.scan(live_a_day, first, jnp.geomspace(_FIRST_STEP, _LAST_STEP, _DAYS))
     return TerminalValue(*jax.tree.map(lambda days: days[-_AVERAGED_DAYS:].mean(0), history))
 

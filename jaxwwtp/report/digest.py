@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 
 _CONTROLLERS = {
     "mpc": "Economic MPC",
+    "mpc-1ac": "MPC, 1 tank",
+    "mpc-3ac": "MPC, 3 tanks",
+    "mpc-3ac-rc": "MPC, 3 tanks, recycle",
+    "mpc-split": "MPC, split",
     "pi": "PI",
     "fixed-do": "Fixed oxygen",
     "open-loop": "Open loop",
@@ -21,6 +25,10 @@ _INDICES = {
     "OCI": ("Overall cost, OCI", ""),
     "aeration_cost": ("Aeration bill", "{currency}/d"),
     "energy_cost": ("Electricity bill", "{currency}/d"),
+    "peak_kw": ("Peak demand", "kW"),
+    "peak_cost": ("Demand charge", "{currency}/d"),
+    "tax_cost": ("Pollutant taxes", "{currency}/d"),
+    "total_cost": ("All in money", "{currency}/d"),
 }
 BASELINE = "Default PI"
 
@@ -34,7 +42,7 @@ class Row(NamedTuple):
 
 
 def controller_label(summary: Mapping[str, Any]) -> str:
-    return _CONTROLLERS[summary["controller"]]
+    return _CONTROLLERS[summary["controller"]] + (", shielded" if "shield" in summary else "")
 
 
 def title(summary: Mapping[str, Any]) -> str:
@@ -49,10 +57,21 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
     information = summary["information"]
     given = ["the true state"] * (information["state"] == "true")
     given += ["a perfect forecast of the influent"] * (information["forecast"] == "perfect")
+    given += ["the true future influent with a random error"] * (information["forecast"] == "perturbed")
     if given:
         lines.append(f"The controller was given {' and '.join(given)}, which no real plant has.")
     if planning := summary.get("planning"):
         lines.append(f"It made {planning['plans']} plans, of which {planning['failed_plans']} failed.")
+        if errors := {name: error for name, error in planning.get("MAPE", {}).items() if error is not None}:
+            worst = max(errors, key=errors.__getitem__)
+            lines.append(
+                f"Its model's mean error in the effluent is at most {errors[worst]:.2g} %, for {worst}."
+            )
+    if shield := summary.get("shield"):
+        lines.append(
+            "The shield stepped in {interventions} times, for {intervention_minutes} minutes in all. "
+            "For {unavoidable_minutes} minutes it found no way to keep the limits.".format(**shield)
+        )
     return lines
 
 

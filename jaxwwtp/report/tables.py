@@ -15,10 +15,14 @@ Columns = dict[str, np.ndarray]
 
 
 def trajectory_table(result: Result) -> Columns:
-    """Every 15 minutes: each variable of the influent, tanks, effluent and underflow, and each layer's solids."""
+    """Every 15 minutes: all variables of the streams and tanks, each layer's solids, and the controller's log."""
     names, values = _signals(result)
     time = np.arange(len(result.time)) / SAMPLES_PER_DAY + float(result.time[0])
-    return {"time": time, **dict(zip(names, jax.device_get(values), strict=True))}
+    return {
+        "time": time,
+        **dict(zip(names, jax.device_get(values), strict=True)),
+        **jax.device_get(result.log),
+    }
 
 
 def actions_table(result: Result) -> Columns:

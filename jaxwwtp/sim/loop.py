@@ -151,7 +151,7 @@ class ClosedLoop(eqx.Module):
             measurements={name: sensor.reading for name, sensor in running.sensors.items()},
             handles={**self.plant.open_loop, **delivered},
             state=state if information.state == "true" else None,
-            forecast=self.influent if information.forecast == "perfect" else None,
+            forecast=self.influent if information.sees_future else None,
             step_days=self.integrator.step_days,
         )
 

@@ -8,17 +8,21 @@ from pydantic_core import ErrorDetails
 
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.sim.arguments import LONGEST_RUN_DAYS
-from jaxwwtp.study.settings import (
+from jaxwwtp.study.controller_settings import (
     CONTROLLERS,
     ControllerSettings,
-    InfluentSettings,
     MPCSettings,
-    Number,
     ObjectiveSettings,
+    ShieldSettings,
+)
+from jaxwwtp.study.settings import (
+    InfluentSettings,
+    Number,
     PlantSettings,
     PriceSettings,
     Section,
     SolverSettings,
+    TariffSettings,
 )
 
 FORMAT = 1
@@ -28,6 +32,7 @@ MAIN_KEYS = {
     "influent": "source",
     "prices": "source",
     "controller": "name",
+    "objective": "name",
     "solver": "name",
 }
 
@@ -43,8 +48,10 @@ class Scenario(Section):
     plant: PlantSettings = PlantSettings()
     influent: InfluentSettings = InfluentSettings()
     prices: PriceSettings | None = None
+    tariff: TariffSettings | None = None
     controller: Annotated[ControllerSettings, Field(discriminator="name")] = MPCSettings()
     objective: ObjectiveSettings = ObjectiveSettings()
+    shield: ShieldSettings | None = None
     solver: SolverSettings = SolverSettings()
 
     def __init__(self, /, **keys: Any) -> None:
@@ -63,18 +70,19 @@ class Scenario(Section):
         keys = expanded(keys)
         if isinstance(keys.get("controller"), Mapping):
             keys["controller"] = {"name": "mpc", **keys["controller"]}
+        if keys.get("shield") is False:
+            del keys["shield"]
         return keys
 
 
 def expanded(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """With each section that is given as a bare name or path turned into a table."""
+    """With each section that is given as a bare name, a path or `true` turned into a table."""
 
     def is_bare(key: str, value: Any) -> bool:
         return key in MAIN_KEYS and (isinstance(value, str) or hasattr(value, "__fspath__"))
 
-    return {
-        key: {MAIN_KEYS[key]: str(value)} if is_bare(key, value) else value for key, value in keys.items()
-    }
+    tables = {key: {MAIN_KEYS[key]: str(value)} for key, value in keys.items() if is_bare(key, value)}
+    return {**keys, **tables, **({"shield": {}} if keys.get("shield") is True else {})}
 
 
 def _explain(faults: list[ErrorDetails]) -> InputError:
@@ -101,7 +109,8 @@ def _explain(faults: list[ErrorDetails]) -> InputError:
 
 def _unknown_key(path: list[str], owner: type[BaseModel]) -> InputError:
     valid = [".".join([*path[:-1], name]) for name in owner.model_fields]
-    if others := [name for name, other in CONTROLLERS.items() if path[-1] in other.model_fields]:
+    others = [name for name, other in CONTROLLERS.items() if path[-1] in other.model_fields]
+    if others:
         return InputError(
             f"The scenario key {'.'.join(path)} does not apply here: controller.{path[-1]} is a setting of "
             f"the controller {others[0]}. Choose that controller, or one of: {', '.join(valid)}."

@@ -10,7 +10,7 @@ import tomli_w
 
 from jaxwwtp.errors import InputError
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
-from jaxwwtp.study.sources import is_built_in
+from jaxwwtp.study.sources import OWN_KEYS, is_built_in
 from jaxwwtp.study.toml_file import read_toml
 
 # What a section without its main key stands for, where its other keys depend on that.
@@ -38,7 +38,7 @@ def scenario_text(scenario: Scenario) -> str:
     keys = _anchored(scenario.model_dump(exclude_none=True), Path.cwd())
     for section in ["influent", "prices"]:
         if section in keys and is_built_in(section, keys[section]["source"]):
-            keys[section] = {"source": keys[section]["source"]}
+            keys[section] = {key: keys[section][key] for key in OWN_KEYS if key in keys[section]}
     return tomli_w.dumps(keys)
 
 
@@ -64,6 +64,8 @@ def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def _change(keys: dict[str, Any], key: str, value: Any) -> None:
     *sections, name = key.split(".")
+    if key == "shield" and value is True:
+        value = keys[key] if isinstance(keys.get(key), dict) else {}
     if key in MAIN_KEYS:
         value, present = expanded({key: value})[key], keys.get(key)
         main = MAIN_KEYS[key]

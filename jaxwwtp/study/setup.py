@@ -5,6 +5,7 @@ import dataclasses
 from jaxwwtp.arrays import SAMPLES_PER_DAY
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.metrics.window import Window, scored_samples
 from jaxwwtp.mpc.objective import Objective
 from jaxwwtp.plant.plant import Plant
@@ -17,6 +18,8 @@ from jaxwwtp.study.sources import (
     ChosenPrices,
     choose_influent,
     choose_prices,
+    choose_tariff,
+    randomised,
     warm_up_influent,
 )
 
@@ -27,10 +30,13 @@ class Setup:
     """With `days` filled in."""
     plant: Plant
     """The one that is simulated."""
+    model: Plant
+    """The one that controllers are given."""
     solver: Integrator
     influent: ChosenInfluent
     dry_weather: Influent
     prices: ChosenPrices | None
+    tariff: Tariff | None
     days: float
     window: Window
 
@@ -44,13 +50,16 @@ def prepare(scenario: Scenario) -> Setup:
     samples = sample_count(scenario.days, chosen.influent)
     days = samples / SAMPLES_PER_DAY
     start, stop = scored_samples(samples, None if scenario.window == "auto" else scenario.window)
+    prices = choose_prices(scenario.prices, chosen.start, days) if scenario.prices else None
     return Setup(
         scenario=scenario.model_copy(update={"days": days}),
         plant=plant,
+        model=plant,
         solver=solver,
-        influent=chosen,
+        influent=randomised(chosen, scenario.influent, scenario.seed),
         dry_weather=warm_up_influent(chosen),
-        prices=choose_prices(scenario.prices, chosen.start, days) if scenario.prices else None,
+        prices=prices,
+        tariff=choose_tariff(scenario.tariff, prices, plant) if scenario.tariff else None,
         days=days,
         window=(start / SAMPLES_PER_DAY, stop / SAMPLES_PER_DAY),
     )

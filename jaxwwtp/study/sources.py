@@ -13,12 +13,19 @@ from jaxwwtp.files.influent_stretch import StretchOutsideFileError
 from jaxwwtp.files.prices import load_prices
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices, synthetic_tariff
+from jaxwwtp.inputs.stochastic import RandomLoad
+from jaxwwtp.inputs.stochastic_rain import RandomWeather
 from jaxwwtp.inputs.synthetic import WEATHERS, synthetic_influent
+from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.study.plant_file import PRESETS
-from jaxwwtp.study.settings import InfluentSettings, PriceSettings
+from jaxwwtp.study.settings import InfluentSettings, PriceSettings, TariffSettings
 
 _BUILT_IN = {"plant": PRESETS, "influent": (*WEATHERS, *official.NAMES), "prices": ("synthetic",)}
+OWN_KEYS = ("source", "random", "foresight")
+"""Those of an input's section that are no option of a reader."""
+# The thesis's rate for 2025, per kg. The krone is pegged to the euro.
+_DANISH_TAXES_DKK, _DKK_PER = {"TN": 33.39}, {"DKK": 1.0, "EUR": 7.46038}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +65,14 @@ def choose_influent(settings: InfluentSettings, plant: Plant, days: float | None
     )
 
 
+def randomised(chosen: ChosenInfluent, settings: InfluentSettings, seed: int) -> ChosenInfluent:
+    if settings.random is None:
+        return chosen
+    model = RandomWeather() if settings.random == "weather" else RandomLoad()
+    name = f"{chosen.name} with random {settings.random}"
+    return dataclasses.replace(chosen, influent=model(chosen.influent, seed), name=name)
+
+
 def warm_up_influent(chosen: ChosenInfluent) -> Influent:
     """Dry weather of the same origin."""
     if chosen.kind != "official":
@@ -75,11 +90,34 @@ def choose_prices(settings: PriceSettings, start: datetime | None, days: float) 
     reading = load_prices(
         settings.source, **{"start": start, **options, "days": max(days, settings.days or 0)}
     )
-    return ChosenPrices(reading.prices, Path(settings.source).name, reading.notes, reading.warnings)
+    prices = reading.prices
+    if settings.foresight:
+        prices = Prices(prices.time, prices.price, prices.end, prices.currency, published=0)
+    return ChosenPrices(prices, Path(settings.source).name, reading.notes, reading.warnings)
+
+
+def choose_tariff(settings: TariffSettings, prices: ChosenPrices | None, plant: Plant) -> Tariff:
+    if prices is None:
+        raise InputError(
+            "A tariff is paid beside the electricity prices. Give them too, as with --prices FILE."
+        )
+    currency = prices.prices.currency
+    if isinstance(settings.taxes, dict):
+        taxes = settings.taxes
+    elif currency in _DKK_PER:
+        taxes = {name: rate / _DKK_PER[currency] for name, rate in _DANISH_TAXES_DKK.items()}
+    else:
+        raise InputError(
+            f"The Danish taxes are in DKK, and the prices in {currency}. Give the rates in {currency}, "
+            "as with --set tariff.taxes.TN=RATE."
+        )
+    tariff = Tariff(settings.fee_per_mwh, settings.peak_per_kw_month, taxes)
+    tariff.check_taxes(plant)
+    return tariff
 
 
 def _file_options(section: str, settings: InfluentSettings | PriceSettings) -> dict[str, Any]:
-    options, source = settings.model_dump(exclude_defaults=True, exclude={"source"}), settings.source
+    options, source = settings.model_dump(exclude_defaults=True, exclude=set(OWN_KEYS)), settings.source
     if is_built_in(section, source) and options:
         raise InputError(
             f"{section}.{next(iter(options))} applies to files only, not to '{source}'. Remove it."

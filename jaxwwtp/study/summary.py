@@ -7,27 +7,23 @@ from typing import Any
 
 import jax
 
-from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.metrics.bills import evaluate_bills
 from jaxwwtp.metrics.indices import evaluate
-from jaxwwtp.metrics.window import Window
-from jaxwwtp.mpc.controller import PlanRecord
 from jaxwwtp.sim.result import Result
-from jaxwwtp.study.scenario import Scenario
+from jaxwwtp.study.control_summary import control_sections, control_warnings
 from jaxwwtp.study.setup import Setup
 from jaxwwtp.study.sources import ChosenInfluent, ChosenPrices
 
 FORMAT = 1
 _INDICES = ("EQI", "IQI", "AE", "PE", "ME", "SP", "EC", "OCI")
+_BILLS, _TARIFF_BILLS = ("aeration_cost", "energy_cost"), ("peak_kw", "peak_cost", "tax_cost", "total_cost")
 _LIMIT_ORDER = ("S_NH", "TN", "COD", "TSS", "BOD5")
 
 
 def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
     scenario, window, influent, prices = setup.scenario, setup.window, setup.influent, setup.prices
     sources: list[ChosenInfluent | ChosenPrices] = [influent, prices] if prices else [influent]
-    tariff = prices.prices if prices else None
-    planning = _planning(result)
-    warnings = [f"{source.name}: {warning}" for source in sources for warning in source.warnings]
+    control, scores = control_sections(setup, result), _scores(setup, result)
     return {
         "format": FORMAT,
         "status": "ok",
@@ -41,13 +37,13 @@ def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
         **({"prices": {"name": prices.name, "currency": prices.prices.currency}} if prices else {}),
         "days": scenario.days,
         "window": list(window),
-        **_scores(result, window, tariff),
+        **scores,
         "limits": {name: float(result.plant.limits[name]) for name in _LIMIT_ORDER},
         "information": dataclasses.asdict(result.information),
-        **({"planning": planning} if planning else {}),
-        "baseline": {"controller": "pi", **_scores(baseline, window, tariff)},
+        **control,
+        "baseline": {"controller": "pi", **(scores if baseline is result else _scores(setup, baseline))},
         "notes": [f"{source.name}: {note}" for source in sources for note in source.notes],
-        "warnings": warnings + _run_warnings(scenario, influent, planning),
+        "warnings": _input_warnings(setup) + control_warnings(setup, control),
         "seed": scenario.seed,
         "precision": str(result.time.dtype),
         "versions": {
@@ -57,13 +53,13 @@ def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
     }
 
 
-def _scores(result: Result, window: Window, prices: Prices | None) -> dict[str, Any]:
-    scores = jax.tree.map(float, evaluate(result, window=window))
-    bills = (
-        dataclasses.asdict(jax.tree.map(float, evaluate_bills(result, prices, window=window)))
-        if prices
-        else {}
-    )
+def _scores(setup: Setup, result: Result) -> dict[str, Any]:
+    scores, bills = jax.tree.map(float, evaluate(result, window=setup.window)), {}
+    if setup.prices:
+        paid = evaluate_bills(result, setup.prices.prices, tariff=setup.tariff, window=setup.window)
+        bills = {
+            name: float(getattr(paid, name)) for name in _BILLS + (_TARIFF_BILLS if setup.tariff else ())
+        }
     over = {name: scores.violations[name] for name in _LIMIT_ORDER}
     return {
         "indices": {**{name: getattr(scores, name) for name in _INDICES}, **bills},
@@ -78,25 +74,10 @@ def _scores(result: Result, window: Window, prices: Prices | None) -> dict[str, 
     }
 
 
-def _planning(result: Result) -> dict[str, int] | None:
-    record = result.end.running and result.end.running.memory
-    if not isinstance(record, PlanRecord):
-        return None
-    return {
-        name: round(float(getattr(record, name))) for name in ["plans", "failed_plans", "fallback_minutes"]
-    }
-
-
-def _run_warnings(scenario: Scenario, influent: ChosenInfluent, planning: dict[str, int] | None) -> list[str]:
-    warnings, duration = [], float(influent.influent.duration)
-    if influent.kind == "file" and duration < (scenario.days or 0) - 1e-3:
+def _input_warnings(setup: Setup) -> list[str]:
+    influent, duration = setup.influent, float(setup.influent.influent.duration)
+    sources: list[ChosenInfluent | ChosenPrices] = [influent, setup.prices] if setup.prices else [influent]
+    warnings = [f"{source.name}: {warning}" for source in sources for warning in source.warnings]
+    if influent.kind == "file" and duration < setup.days - 1e-3:
         warnings.append(f"{influent.name}: It lasts {duration:g} days, so it was repeated.")
-    if planning and planning["failed_plans"]:
-        warnings.append(
-            "{failed_plans} of {plans} plans failed; the PI loops stood in for {fallback_minutes} minutes.".format(
-                **planning
-            )
-        )
-    if planning and scenario.prices:
-        warnings.append("The prices were used for the bills only: the MPC planned without them.")
     return warnings

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.study.controller_settings import CONTROLLERS
 from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.scenario_file import load_scenario
-from jaxwwtp.study.settings import CONTROLLERS
 from jaxwwtp.study.toml_file import read_toml
 from jaxwwtp.sweep.keys import Keys, anchored, flat
 

@@ -120,3 +120,21 @@ def test_the_samples_match_across_their_clock_change(samples):
     prices = read_prices(samples / "prices.csv", start=inflow.start, days=7)
     table = pd.read_csv(samples / "prices.csv", index_col=0)
     assert prices.at(0.5) == table.loc["2025-03-31T12:00:00+02:00"].item()
+
+
+@pytest.mark.parametrize(
+    ("name", "odd_day"),
+    [
+        ("eds_elspot_dk1_dst_autumn_20241020_20241103.csv", 25),
+        ("eds_elspot_dk1_dst_spring_20250323_20250406.csv", 23),
+    ],
+)
+def test_each_local_day_is_published_at_13_on_the_day_before_when_the_clocks_change(shared, name, odd_day):
+    reading = load_prices(shared / "prices" / name)
+    days, hours = np.unique(reading.prices.published, return_counts=True)
+    assert hours.tolist() == [24] * 7 + [odd_day] + [24] * 7
+    local = (reading.start + pd.to_timedelta(days, "D")).round("min").tz_convert("Europe/Copenhagen")
+    assert set(local.strftime("%H:%M")) == {"13:00"}
+    noon = reading.prices.time[hours[:8].sum() + 12]
+    assert reading.prices.expected(noon, days[8]) == reading.prices.at(noon)
+    assert reading.prices.expected(noon, days[8] - 0.001) == reading.prices.at(noon - 1)

@@ -7,7 +7,7 @@ import pytest
 
 import jaxwwtp as ww
 from jaxwwtp.inputs.prices import Prices
-from jaxwwtp.metrics.bills import evaluate_bills
+from jaxwwtp.metrics.bills import Tariff, evaluate_bills
 from jaxwwtp.plant import Trajectory
 
 # kWh/d of BSM1 in open loop (Alex et al. 2008).
@@ -59,3 +59,25 @@ def test_no_bill_for_a_failed_run_or_beyond_the_prices():
     with pytest.raises(ww.InputError, match=r"prices end at day 0\.9"):
         evaluate_bills(one_day(), short)
     assert np.isnan(jax.jit(lambda prices: evaluate_bills(one_day(), prices))(short).energy_cost)
+
+
+def test_the_demand_charge_is_on_the_highest_quarter_hour_and_the_fee_on_every_kwh():
+    burst = np.full((96, 15), 84.0)
+    burst[40, 5:10] += 144
+    tariff = Tariff(fee_per_mwh=50, peak_per_kw_month=12)
+    bills = evaluate_bills(one_day(KLa5=burst), Prices([0], [50], end=1), tariff=tariff)
+    steady, extra = AERATION + PUMPING + MIXING, 144 * KWH_PER_DAY_AND_KLA5
+    assert bills.peak_kw == pytest.approx((steady + extra / 3) / 24, rel=1e-5)
+    assert bills.total_cost == pytest.approx(
+        (steady + extra * 5 / 1440) / 10 + 0.4 * float(bills.peak_kw), rel=1e-5
+    )
+
+
+def test_a_tax_is_paid_on_each_kilogram(plant, dry):
+    run = ww.simulate(plant, dry, days=1)
+    bills = evaluate_bills(run, DEAR_AFTERNOON, tariff=Tariff(taxes={"TN": 33.39}))
+    assert bills.tax_cost == pytest.approx(
+        33.39 * float(np.mean(run["effluent.TN"] * run["effluent.Q"])) / 1000
+    )
+    with pytest.raises(ww.InputError, match="Unknown taxed variable 'TP'"):
+        evaluate_bills(run, DEAR_AFTERNOON, tariff=Tariff(taxes={"TP": 1}))

@@ -11,25 +11,14 @@ from approximate import approx
 
 import jaxwwtp as ww
 from jaxwwtp.plant.balances import solids_inventory
-from jaxwwtp.sim import Integrator
-from jaxwwtp.study.protocol import Protocol
 
 AIR = ["KLa1", "KLa2", "KLa3", "KLa4", "KLa5"]
 SAVINGS = {"EQI": 0.10, "AE": 0.15, "OCI": 0.05}
 
 
 @pytest.fixture(scope="module")
-def start(plant, dry):
-    return protocol(plant).warm_up("", ww.default_pi(plant), dry).handed_over()
-
-
-@pytest.fixture(scope="module")
 def mpc(plant):
     return ww.economic_mpc(plant)
-
-
-def protocol(plant):
-    return Protocol(plant, Integrator(), 0, lambda stage, share: None)
 
 
 def broken(mpc):
@@ -44,13 +33,16 @@ def check_targets(summary):
     for name, saving in SAVINGS.items():
         assert summary["indices"][name] <= (1 - saving) * summary["baseline"]["indices"][name], name
     assert summary["information"] == {"state": "true", "forecast": "perfect"}
-    assert summary["planning"] == {"plans": 16 * summary["days"], "failed_plans": 0, "fallback_minutes": 0}
+    planning = summary["planning"]
+    assert (planning["plans"], planning["failed_plans"]) == (16 * summary["days"], 0)
+    assert 0 < planning["MAPE"]["S_NH"] < 2
 
 
 def test_it_meets_every_limit_for_less_than_pi_in_rain(official_data):
     check_targets(ww.run(ww.Scenario(influent="bsm1-rain")).summary)
 
 
+@pytest.mark.slow
 def test_in_dry_weather_that_holds_in_the_second_week_and_the_sixth(official_data, plant):
     run = ww.run(ww.Scenario(influent="bsm1-dry", days=42))
     check_targets(run.summary)
@@ -64,6 +56,7 @@ def test_in_dry_weather_that_holds_in_the_second_week_and_the_sixth(official_dat
         assert weeks[-1] == approx(weeks[-2], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_storm_too_and_its_actions_replay_on_the_reference_solver(official_data, tmp_path):
     run = ww.run(ww.Scenario(influent="bsm1-storm"))
     check_targets(run.summary)
@@ -76,7 +69,7 @@ def test_the_storm_too_and_its_actions_replay_on_the_reference_solver(official_d
 
 
 @pytest.mark.parametrize("energy_weight", [0, 1, 4, 100])
-def test_it_recovers_from_a_day_without_air(plant, dry, start, energy_weight):
+def test_it_recovers_from_a_day_without_air(protocol, plant, dry, start, energy_weight):
     upset = ww.simulate(
         plant, dry, days=1, state=start, controller=ww.Schedule([0], {name: [0] for name in AIR})
     )
@@ -102,7 +95,7 @@ def test_the_terminal_value_prices_what_the_horizon_leaves_behind(plant, mpc):
     assert marginal_cost(2.0, inert) > 0 > marginal_cost(0.5, inert)
 
 
-def test_it_acts_before_a_load_arrives(plant, dry, start, mpc):
+def test_it_acts_before_a_load_arrives(protocol, plant, dry, start, mpc):
     def recycled_and_aerated(spike_at):
         extra = 25 * ((dry.time > spike_at) & (dry.time < spike_at + 0.06))
         influent = ww.Influent(
@@ -118,13 +111,28 @@ def test_it_acts_before_a_load_arrives(plant, dry, start, mpc):
     assert np.abs(late - none)[:, 36:81].max() > 0.05
 
 
-def test_commands_stay_within_narrowed_bounds(plant, dry, start):
+def test_planning_ahead_acts_a_period_later(protocol, plant, dry, start, mpc):
+    ahead = ww.economic_mpc(plant, plan_ahead=True)
+    day = protocol(plant).run("", ahead, dry, start, 1)
+    row = plant.kinetics.components.index("S_NH")
+    spiked = eqx.tree_at(lambda end: end.state.tanks, day.end, day.state.tanks.at[row].add(5.0))
+
+    def reaction(controller):
+        calm, upset = (protocol(plant).run("", controller, dry, each, 0.125) for each in [day.end, spiked])
+        return np.abs([upset.commands[name] - calm.commands[name] for name in AIR]).max(0)
+
+    assert reaction(ahead)[:6].max() == 0 and reaction(ahead)[6:].max() > 5
+    assert reaction(mpc)[:6].max() > 5
+    assert not any(over.minutes for over in ww.evaluate(day, window=(0.5, 1)).violations.values())
+
+
+def test_commands_stay_within_narrowed_bounds(protocol, plant, dry, start):
     narrow = plant.with_parameters({"handles.KLa5.high": 90, "handles.Qr.high": 20000, "handles.Qw.low": 300})
     commands = protocol(plant).run("", ww.economic_mpc(narrow), dry, start, 1).commands
     assert (commands["KLa5"].max(), commands["Qr"].max(), commands["Qw"].min()) == (90, 20000, 300)
 
 
-def test_failed_plans_fall_back_to_the_last_good_one_then_to_pi(plant, dry, start, mpc):
+def test_failed_plans_fall_back_to_the_last_good_one_then_to_pi(protocol, plant, dry, start, mpc):
     good = protocol(plant).run("", mpc, dry, start, 1)
     failing = protocol(plant).run("", broken(mpc), dry, good.end, 1)
     record = failing.end.running.memory
@@ -138,7 +146,7 @@ def test_failed_plans_fall_back_to_the_last_good_one_then_to_pi(plant, dry, star
     assert (resumed.failed_plans, resumed.fallback_minutes) == (record.failed_plans, record.fallback_minutes)
 
 
-def test_weights_and_kinetics_never_recompile(plant, dry, start, mpc, compilations):
+def test_weights_and_kinetics_never_recompile(protocol, plant, dry, start, mpc, compilations):
     before = ww.evaluate(protocol(plant).run("", mpc, dry, start, 1))
     compilations.clear()
     slower = plant.with_parameters({"kinetics.mu_A": np.float32(0.48)})
@@ -147,6 +155,7 @@ def test_weights_and_kinetics_never_recompile(plant, dry, start, mpc, compilatio
     assert compilations == []
 
 
+@pytest.mark.slow
 def test_it_can_split_the_influent_and_takes_terms_of_ones_own(plant, dry, start):
     def bypass(prediction):
         return 1e6 * jnp.mean((prediction["Q0_share3"] - 0.25) ** 2)
@@ -161,7 +170,7 @@ def test_it_can_split_the_influent_and_takes_terms_of_ones_own(plant, dry, start
 def test_a_limit_counts_at_the_very_end_of_the_horizon(plant, dry, start, mpc):
     planner = mpc.planner
     outlook = planner.predictor.outlook(dry, jnp.array(0.0), planner.blocks)
-    plan = planner.space.handles(planner.reserve)
+    plan = planner.reserve[:, 0]
     prediction = eqx.filter_jit(planner.predictor.predict)(start.state, start.handles, plan, outlook)
     assert prediction.time[-1] == approx(0.5)
     solids = prediction.states.settler_solids.at[-1, 0].set(40)
@@ -184,6 +193,21 @@ def test_a_limit_counts_at_the_very_end_of_the_horizon(plant, dry, start, mpc):
         ({"horizon_hours": 1}, "at least one period"),
         ({"block_minutes": 20}, "multiple of 15"),
         ({"iterations": 0}, "at least 2"),
+        ({"handles": ["tank6.S_O"]}, "Unknown set-point"),
+        ({"handles": ["tank5.S_NH"]}, "has no range"),
+        ({"handles": ["tank5.S_O", "KLa"]}, "KLa5 is a handle of the plan and of the loop"),
+        ({"handles": ["tank5.S_O+tank2.S_NO"]}, "cannot share"),
+        ({"handles": ["tank5.S_O", "tank4.S_O+tank5.S_O"]}, "two set-points"),
+        ({"handles": ["tank5.S_O"], "levels": {"S_O": [2, 2]}}, "two different numbers"),
+        ({"discrete": True}, "Only set-points"),
+        ({"energy_weight": 1.5}, "from 0"),
+        ({"energy_weight": 0.5, "objective": "OCI"}, "objective of its own"),
+        ({"objective": "bill"}, "needs electricity prices"),
+        ({"objective": "oci"}, "Did you mean 'OCI'"),
+        ({"scenarios": 4}, "one future only"),
+        ({"tail": 0.5}, "several futures"),
+        ({"forecast": "pattern"}, "Forecaster"),
+        ({"plan_ahead": True, "horizon_hours": 2}, "two periods"),
     ],
 )
 def test_bad_settings_are_refused(plant, settings, cause):

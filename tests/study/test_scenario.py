@@ -16,7 +16,7 @@ def test_values_on_the_command_line_need_no_quotes():
     )
     assert (scenario.controller.handles, scenario.influent.source) == (("KLa", "Qa"), "rain")
     assert scenario.window == (8, 12)
-    assert (scenario.objective.weights["AE"], scenario.objective.weights["PE"]) == (0.5, 1)
+    assert scenario.objective.weights == {"AE": 0.5}
     assert changed("plant.kinetics.mu_A=0.4").plant.parameters == {"kinetics.mu_A": 0.4}
 
 
@@ -29,6 +29,18 @@ def test_a_saved_scenario_has_its_defaults_and_loads_the_same_anywhere(tmp_path,
     assert tomllib.loads(text)["controller"]["horizon_hours"] == 12
     (tmp_path / "s.toml").write_text(text, encoding=encoding, newline="\r\n")
     assert ww.load_scenario(tmp_path / "s.toml").model_dump() == scenario.model_dump()
+
+
+def test_keys_imply_their_section_and_their_forecast(tmp_path):
+    assert changed("shield=false").shield is None
+    assert changed("shield=true").shield == changed("shield.horizon_hours=12").shield is not None
+    assert changed("controller.scenarios=4").controller.forecast == "pattern"
+    assert changed("controller.forecast_error=0.02").controller.forecast == "perturbed"
+    with pytest.raises(ww.InputError, match="no effect"):
+        changed("controller.forecast_error=0.02", "controller.forecast=perfect")
+    scenario = changed("shield=true", "influent.random=load", "controller=mpc-split", "tariff.taxes=denmark")
+    (tmp_path / "s.toml").write_text(scenario_text(scenario))
+    assert ww.load_scenario(tmp_path / "s.toml") == scenario
 
 
 def test_paths_are_relative_to_the_scenario_file(tmp_path):
@@ -63,6 +75,10 @@ def test_another_controller_drops_the_files_settings_and_the_same_one_keeps_them
         ("plant=bsm2", "bsm1"),
         ("controller=3", "controller cannot be 3"),
         ("days", "KEY=VALUE"),
+        ("objective=cheap", "balanced"),
+        ("objective.energy_weight=2", "less than or equal to 1"),
+        ("shield.horizon=3", r"Did you mean 'shield\.horizon_hours'"),
+        ("shield=yes", "shield cannot be"),
     ],
 )
 def test_a_bad_key_or_value_is_named(text, cause):

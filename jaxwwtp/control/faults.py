@@ -1,0 +1,87 @@
+"""Sensor faults, which a controller is not told of."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxwwtp.arrays import Parameter, parameter
+from jaxwwtp.control.interface import Controller, Information, Observation
+from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.errors import unknown_name
+from jaxwwtp.plant.handles import Handles
+
+Kind = Literal["missing", "stuck", "constant", "offset", "drift"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+class Fault(eqx.Module):
+    """From day `start` for so many `days`, a reading is NaN, stays where it was, is `value`, is off by
+    `value`, or moves off by `value` a day. Sensor and kind are numbers, so that another fault reuses the code.
+    """
+
+    sensor: Parameter = parameter()
+    kind: Parameter = parameter()
+    start: Parameter = parameter()
+    days: Parameter = parameter()
+    value: Parameter = parameter()
+
+    def corrupt(self, time: Array, readings: Array, before: Array) -> Array:
+        elapsed = time - self.start
+        active = (jnp.arange(len(readings)) == self.sensor) & (elapsed >= 0) & (elapsed < self.days)
+        wrong = [jnp.nan, before, self.value, readings + self.value, readings + self.value * elapsed]
+        return jnp.select([active & (self.kind == kind) for kind in range(len(KINDS))], wrong, readings)
+
+
+class WithFaults(Controller):
+    """The memory is that of the controller within, and the readings that it was last given."""
+
+    controller: Controller
+    faults: tuple[Fault, ...] = ()
+
+    def failing(self, signal: str, kind: Kind, start: float, days: float, value: float = 0) -> "WithFaults":
+        signals = sorted(self.sensors)
+        if signal not in signals:
+            raise unknown_name("sensor", signal, signals)
+        fault = Fault(signals.index(signal), KINDS.index(kind), start, days, value)
+        return WithFaults(self.controller, (*self.faults, fault))
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        return self.controller.sensors
+
+    @property
+    def information(self) -> Information:
+        return self.controller.information
+
+    @property
+    def plan_every_minutes(self) -> int | None:
+        return self.controller.plan_every_minutes
+
+    def init(self, observation: Observation) -> tuple[Any, Array]:
+        seen, readings = self._seen(observation, self._stacked(observation))
+        return self.controller.init(seen), readings
+
+    def plan(self, memory: tuple[Any, Array], observation: Observation) -> tuple[Any, Array]:
+        return self.controller.plan(memory[0], self._seen(observation, memory[1])[0]), memory[1]
+
+    def step(self, memory: tuple[Any, Array], observation: Observation) -> tuple[Handles, tuple[Any, Array]]:
+        seen, readings = self._seen(observation, memory[1])
+        commands, within = self.controller.step(memory[0], seen)
+        return commands, (within, readings)
+
+    def log(self, memory: tuple[Any, Array], observation: Observation) -> Mapping[str, Array]:
+        return self.controller.log(memory[0], self._seen(observation, memory[1])[0])
+
+    def _stacked(self, observation: Observation) -> Array:
+        return jnp.stack([observation.measurements[name] for name in sorted(self.sensors)])
+
+    def _seen(self, observation: Observation, before: Array) -> tuple[Observation, Array]:
+        readings = self._stacked(observation)
+        for fault in self.faults:
+            readings = fault.corrupt(observation.time, readings, before)
+        measurements = dict(zip(sorted(self.sensors), readings, strict=True))
+        return dataclasses.replace(observation, measurements=measurements), readings

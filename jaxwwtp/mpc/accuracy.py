@@ -1,0 +1,61 @@
+"""How well the planner's model follows the plant."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxwwtp.arrays import as_float
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.mpc.prediction import follow
+from jaxwwtp.plant.balances import layer_contents
+from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+from jaxwwtp.plant.trajectory import Trajectory
+from jaxwwtp.sim.integrator import Integrator
+
+# In g/m³. A share of less than this says nothing.
+_SMALLEST = 0.01
+
+
+@eqx.filter_jit
+def model_error(
+    model: Plant, integrator: Integrator, run: Trajectory, influent: Influent, horizon_samples: int
+) -> dict[str, Array]:
+    """The mean absolute percentage error of each component in the effluent.
+
+    The model is given the run's influent and handles, and its true state at the start of each horizon.
+    """
+    length = min(horizon_samples, len(run.time) - 1)
+    count, steps = (len(run.time) - 1) // length, integrator.steps_per_sample
+    samples = count * length
+    times = run.time[0] + as_float((np.arange(samples * steps) + 0.5) * integrator.step_days)
+    inflows = Inflow(*influent.at(times, model.kinetics.components))
+    moved = {
+        name: series[:samples] @ _overlaps(series.shape[1], steps) for name, series in run.actions.items()
+    }
+
+    def horizon(part: tuple[PlantState, Inflow, dict[str, Array]]) -> dict[str, Array]:
+        states = follow(model, integrator, *part)
+        return layer_contents(model, jax.tree.map(lambda series: series[steps - 1 :: steps], states), 0)
+
+    predicted = jax.lax.map(
+        horizon,
+        (
+            jax.tree.map(lambda series: series[:samples:length], run.states),
+            jax.tree.map(lambda series: series.reshape(count, -1, *series.shape[1:]), inflows),
+            {name: series.reshape(count, -1) for name, series in moved.items()},
+        ),
+    )
+    true = layer_contents(run.plant, jax.tree.map(lambda series: series[1 : samples + 1], run.states), 0)
+    return {
+        name: 100
+        * jnp.mean(jnp.abs(predicted[name].ravel() - value) / jnp.maximum(jnp.abs(value), _SMALLEST))
+        for name, value in true.items()
+    }
+
+
+def _overlaps(given: int, wanted: int) -> Array:
+    """From the means over `given` equal parts of a sample to those over `wanted` parts."""
+    old, new = np.linspace(0, 1, given + 1)[:, None], np.linspace(0, 1, wanted + 1)
+    return as_float(wanted * (np.minimum(old[1:], new[1:]) - np.maximum(old[:-1], new[:-1])).clip(min=0))
