@@ -10,21 +10,21 @@ import pandas as pd
 from common import print_table
 
 import jaxwwtp as ww
-from jaxwwtp.inputs.forecast import Forecaster, fit_forecaster
+from jaxwwtp.inputs.forecast import Forecaster, ForecastMemory, fit_forecaster
 
 LEADS = np.arange(1, 13)
 
 
 @eqx.filter_jit
-def replay(model: Forecaster, time, flow, rain, coming):
-    """After each reading, the expected flow and its band at each lead."""
+def replay(model: Forecaster, *rows: np.ndarray) -> tuple[jax.Array, ...]:
+    """After each row of time, flow, rain and coming rain: the expected flow and its band at each lead."""
 
-    def step(memory, row):
+    def step(memory: ForecastMemory, row: tuple) -> tuple[ForecastMemory, tuple]:
         now, flow, rain, coming = row
         memory, times = model.update(memory, now, flow, rain=rain), now + LEADS / 24
         return memory, (model.expected(memory, times, coming)[0], *model.band(memory, times, 0.9, coming))
 
-    return jax.lax.scan(step, model.init(time[0]), (time, flow, rain, coming))[1]
+    return jax.lax.scan(step, model.init(rows[0][0]), rows)[1]
 
 
 def rows(table: pd.DataFrame) -> Iterator[list[str]]:
