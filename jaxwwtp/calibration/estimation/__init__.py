@@ -1,0 +1,18 @@
+"""The plant's state, load and parameters from its sensors, as pure functions over a pytree of memory."""
+
+from jaxwwtp.calibration.estimation.ensemble_filter import EnsembleFilter
+from jaxwwtp.calibration.estimation.estimator import Estimate, StateEstimator
+from jaxwwtp.calibration.estimation.moving_horizon import MovingHorizon
+from jaxwwtp.calibration.estimation.process import Uncertainty
+from jaxwwtp.calibration.estimation.readout import default_sensors
+from jaxwwtp.calibration.estimation.reestimation import Reestimation
+
+__all__ = [
+    "EnsembleFilter",
+    "Estimate",
+    "MovingHorizon",
+    "Reestimation",
+    "StateEstimator",
+    "Uncertainty",
+    "default_sensors",
+]

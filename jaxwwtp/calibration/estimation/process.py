@@ -1,0 +1,192 @@
+"""What every estimator assumes: the plant, its influent and its sensors over 15 minutes, under random shocks."""
+
+import dataclasses
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxwwtp.arrays import SAMPLES_PER_DAY, Parameter, as_float, clip, is_concrete, non_negative, parameter
+from jaxwwtp.calibration.estimation import load
+from jaxwwtp.calibration.estimation.readout import LAG_STAGES, Readout
+from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.plant.balances import drive
+from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+from jaxwwtp.plant.signals import signal
+from jaxwwtp.sim.integrator import Integrator
+from jaxwwtp.sim.steady import seeded_state
+
+_NUTRIENTS = (load.AMMONIUM, "S_NO")
+_PER_SAMPLE = SAMPLES_PER_DAY**-0.5
+
+
+class Uncertainty(eqx.Module):
+    """How far reality departs from the model, as relative standard deviations."""
+
+    flow: Parameter = parameter(0.35)
+    """Of the influent about the usual one, like the next four."""
+    load: Parameter = parameter(0.35)
+    organics: Parameter = parameter(0.15)
+    """Of all but ammonium, beyond `load`."""
+    solids: Parameter = parameter(0.15)
+    """Of the particulates, beyond both. It grows in a storm."""
+    composition: Parameter = parameter(0.1)
+    """The lasting part of `organics`."""
+    sludge: Parameter = parameter(0.02)
+    """What a day adds to the error in all solids together, like the next four."""
+    sludge_parts: Parameter = parameter(0.03)
+    nitrifiers: Parameter = parameter(0.05)
+    clarification: Parameter = parameter(0.2)
+    """In the solids above the settler's feed."""
+    nutrients: Parameter = parameter(0.1)
+    """In ammonium and nitrate."""
+    reading: Parameter = parameter(0.015)
+    """Of a predicted reading, beyond the sensor's noise."""
+    first_guess: Parameter = parameter(0.2)
+    """Of the state that the estimator starts from."""
+
+    def __check_init__(self) -> None:
+        for name, value in vars(self).items():
+            if is_concrete(value) and not (value.shape == () and 0 <= value <= 1):
+                raise InputError(f"The uncertainty of {name} must be one number from 0 to 1; got {value}.")
+
+
+class Point(eqx.Module):
+    """All that is estimated of one instant. Estimators see it as one flat vector."""
+
+    state: PlantState
+    factors: Float[Array, " factor"]
+    lags: Float[Array, "sensor stage"]
+
+    def flat(self) -> Float[Array, " entry"]:
+        return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(self)])
+
+
+class Interval(eqx.Module):
+    """The record of the 15 minutes up to `time`."""
+
+    time: Array
+    readings: Float[Array, " sensor"]
+    handles: Float[Array, " handle"]
+    """In the order of `plant.handle_names`."""
+
+
+class Process(eqx.Module):
+    plant: Plant
+    readout: Readout
+    usual: Influent
+    uncertainty: Uncertainty
+    integrator: Integrator
+
+    @property
+    def shock_count(self) -> int:
+        return load.COUNT + 2 + len(_NUTRIENTS) + len(self.plant.kinetics.particulates)
+
+    def check(self) -> None:
+        """Raise if a sensor's signal does not exist, or the usual influent has other components than the plant."""
+        self._signals(seeded_state(self.plant), self.usual_at(as_float(0)), self.plant.open_loop)
+
+    def with_parameters(self, values: dict[str, Array]) -> "Process":
+        return dataclasses.replace(self, plant=self.plant.with_parameters(values))
+
+    def point(self, vector: Float[Array, " entry"]) -> Point:
+        kinetics, layers = self.plant.kinetics, self.plant.settler.layers
+        shapes = [
+            (len(kinetics.components), self.plant.tank_count),
+            (layers,),
+            (len(kinetics.solubles), layers),
+            (load.COUNT,),
+            (len(self.readout.names), LAG_STAGES),
+        ]
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        tanks, solids, solubles, factors, lags = (
+            vector[end - math.prod(shape) : end].reshape(shape)
+            for end, shape in zip(ends, shapes, strict=True)
+        )
+        return Point(PlantState(tanks, solids, solubles), factors, lags)
+
+    def physical(self, vector: Array) -> Array:
+        """A linear correction knows no bounds; this restores them."""
+        point = self.point(non_negative(vector))
+        return dataclasses.replace(point, factors=clip(point.factors, load.LEAST, load.MOST)).flat()
+
+    def usual_at(self, time: Array) -> Inflow:
+        return Inflow(*self.usual.at(time, self.plant.kinetics.components))
+
+    def first_guess(self, time: Array, state: PlantState, shocks: Float[Array, " shock"]) -> Array:
+        """One possible start, for standard normal `shocks`."""
+        doubt = self.uncertainty
+        spreads = self._state_spreads(
+            doubt.first_guess, doubt.first_guess / 2, 2 * doubt.nitrifiers, 0.2, 0.5
+        )
+        state = self._shaken(state, spreads * shocks[load.COUNT :])
+        factors = jnp.exp(self._influent_spreads() * shocks[: load.COUNT] / 2)
+        inflow = load.disturbed(self.plant.kinetics, self.usual_at(time), factors)
+        signals = self._signals(state, inflow, self.plant.open_loop)
+        return Point(state, factors, jnp.repeat(signals[:, None], LAG_STAGES, axis=1)).flat()
+
+    def advance(
+        self, vector: Array, shocks: Float[Array, " shock"], interval: Interval
+    ) -> tuple[Array, Array]:
+        """The point at the interval's end, and the mean readings to expect. `shocks` are standard normal."""
+        plant, integrator, doubt = self.plant, self.integrator, self.uncertainty
+        point, steps = self.point(self.physical(vector)), integrator.steps_per_sample
+        usual = self.usual_at(interval.time + as_float(np.arange(0.5 - steps, 0) * integrator.step_days))
+        handles = dict(zip(plant.handle_names, interval.handles, strict=True))
+
+        gusts = self._influent_spreads() * np.sqrt(1 - load.KEPT**2) * shocks[: load.COUNT]
+        factors = load.wander(point.factors, gusts, usual.flow.mean() / self.usual.flow.mean())
+        spreads = self._state_spreads(
+            doubt.sludge, doubt.sludge_parts, doubt.nitrifiers, doubt.clarification, doubt.nutrients
+        )
+        start = self._shaken(point.state, _PER_SAMPLE * spreads * shocks[load.COUNT :])
+
+        def step(carry: tuple[PlantState, Array], inflow: Inflow) -> tuple[tuple[PlantState, Array], Array]:
+            before, lags = carry
+            after, _ = integrator.advance(plant, before, drive(plant, inflow, handles))
+            middle = jax.tree.map(lambda a, b: (a + b) / 2, before, after)
+            lags, lagged = self.readout.follow(
+                lags, self._signals(middle, inflow, handles), integrator.step_minutes
+            )
+            return (after, lags), lagged
+
+        (end, lags), lagged = jax.lax.scan(
+            step, (start, point.lags), load.disturbed(plant.kinetics, usual, factors)
+        )
+        return Point(end, factors, lags).flat(), self.readout.expected(lagged.mean(0))
+
+    def reading_variance(self, expected: Array) -> Array:
+        return self.readout.variance(expected, self.uncertainty.reading)
+
+    def _signals(self, state: PlantState, inflow: Inflow, handles: dict[str, Array]) -> Array:
+        return jnp.stack([signal(self.plant, state, inflow, handles, name) for name in self.readout.names])
+
+    def _influent_spreads(self) -> Array:
+        doubt = self.uncertainty
+        return jnp.stack([doubt.flow, doubt.load, doubt.organics, doubt.solids, doubt.composition])
+
+    def _state_spreads(
+        self,
+        sludge: Parameter,
+        parts: Parameter,
+        nitrifiers: Parameter,
+        clarification: Parameter,
+        nutrients: Parameter,
+    ) -> Array:
+        kinetics = self.plant.kinetics
+        of_parts = [nitrifiers if name == kinetics.nitrifiers else parts for name in kinetics.particulates]
+        return as_float([sludge, clarification, *[nutrients] * len(_NUTRIENTS), *of_parts])
+
+    def _shaken(self, state: PlantState, logarithms: Array) -> PlantState:
+        """Each shock scales a component alike in all tanks, since the recycles mix them within hours."""
+        kinetics, settler = self.plant.kinetics, self.plant.settler
+        sludge, clarification, *own = jnp.exp(logarithms)
+        scales = dict(zip((*_NUTRIENTS, *kinetics.particulates), own, strict=True))
+        scales.update({name: scales[name] * sludge for name in kinetics.particulates})
+        rows = jnp.stack([scales.get(name, jnp.ones_like(sludge)) for name in kinetics.components])
+        layers = jnp.where(np.arange(1, settler.layers + 1) < settler.feed_layer, clarification, sludge)
+        return PlantState(state.tanks * rows[:, None], state.settler_solids * layers, state.settler_solubles)
