@@ -35,6 +35,8 @@ MAIN_KEYS = {
     "objective": "name",
     "solver": "name",
 }
+# TOML has no None, so these are switched off with `false`.
+_OPTIONAL = ("prices", "tariff", "shield")
 
 
 class Scenario(Section):
@@ -70,9 +72,7 @@ class Scenario(Section):
         keys = expanded(keys)
         if isinstance(keys.get("controller"), Mapping):
             keys["controller"] = {"name": "mpc", **keys["controller"]}
-        if keys.get("shield") is False:
-            del keys["shield"]
-        return keys
+        return {key: value for key, value in keys.items() if not (key in _OPTIONAL and value is False)}
 
 
 def expanded(keys: Mapping[str, Any]) -> dict[str, Any]:
