@@ -111,7 +111,7 @@ def test_it_learns_the_official_pattern_from_the_synthetic_one(model, dry, offic
     assert np.abs(load - actual).mean() < 0.75 * np.abs(usual - actual).mean()
 
 
-def test_rain_dilutes_and_may_end(model, dry):
+def test_rain_only_dilutes(model, dry):
     flow, ammonium = readings(dry)
     wet = flow + 20000 * (TIME >= 2)
     memory = memory_after(model, 200, wet, ammonium * flow / wet)
@@ -119,6 +119,12 @@ def test_rain_dilutes_and_may_end(model, dry):
     assert float(expected[0][0]) == pytest.approx(wet[200], rel=0.02)
     np.testing.assert_allclose(load_of(model, *expected), (flow * ammonium)[200:249], rtol=1e-6)
     np.testing.assert_allclose(expected[1][:, dry.components.index("S_ALK")], 7)
+
+
+@pytest.mark.slow
+def test_among_eight_futures_the_rain_both_ends_and_goes_on(model, dry):
+    flow, ammonium = readings(dry)
+    memory = memory_after(model, 200, flow + 20000 * (TIME >= 2), ammonium)
     runoff = np.asarray(model.futures(memory, memory.time + LEADS, 0, 8)[0])[:, 24] - flow[224]
     assert runoff.min() < 4000 and runoff.max() > 16000
 
@@ -129,6 +135,7 @@ def test_coming_rain_raises_the_flow_from_then_on(model):
     assert np.all(extra[rain == 0] == 0) and np.all(extra[rain > 0] > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runoff", [0, 20000])
 def test_futures_have_the_spread_of_the_band(model, dry, runoff):
     flow, ammonium = readings(dry)
@@ -142,6 +149,7 @@ def test_futures_have_the_spread_of_the_band(model, dry, runoff):
     np.testing.assert_allclose(loads.mean(axis=1) / np.asarray(load_of(model, *expected)), 1, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_nearly_the_same_futures_after_a_slightly_other_reading(model, dry):
     flow, ammonium = readings(dry)
     one, other = (many_futures(model, memory_after(model, 300, flow + more, ammonium))[0] for more in (0, 50))
