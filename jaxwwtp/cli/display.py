@@ -15,7 +15,7 @@ from rich.text import Text
 from jaxwwtp.report import comparison_tables, digest
 from jaxwwtp.study.protocol import Progress
 
-_MOST_ROWS = 60
+_MOST_ROWS = 100
 _SECONDS_BETWEEN_LINES = 30
 
 

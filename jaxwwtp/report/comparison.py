@@ -38,6 +38,7 @@ def _page(comparison: tables.Comparison, title: str, links: bool) -> str:
         comparison=comparison,
         figure=figure,
         is_scatter=is_scatter,
+        along=dict.fromkeys(c["along"] for panel in panels for c in panel["curves"] if c["along"]),
         undrawn=0 if is_scatter else max(0, len(panels) - _MOST_PANELS),
         savings=tables.savings_tables(comparison),
         runs=tables.runs_table(comparison),

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,6 +18,8 @@ _COLOURS = ["#0b6aa2", "#009e73", "#cc79a7", "#b3202c", "#56b4e9", "#8c7a5b", "#
 _FIXED, _BASELINE = "#222222", "#d98c2b"
 _AXIS = {"AE": "Aeration energy", "aeration_cost": "Aeration cost"}
 _MOST_LABELLED_POINTS = 12
+# Shares of a panel's width and height that a number takes, and the characters across the figure.
+_NUMBER_SIZE, _LINE_CHARACTERS = (0.07, 0.05), 120
 
 
 def pareto_figure(panels: Sequence[Panel]) -> Figure:
@@ -37,10 +40,13 @@ def pareto_figure(panels: Sequence[Panel]) -> Figure:
             ring: dict[str, Any] = {"markerfacecolor": "none", "markersize": 14, "color": "#777777"}
             axes.plot(*_places(panel["references"]), "o", label="reference", **ring)
         _frame(axes, panel)
-        axes.set_title(textwrap.fill(described(panel["keys"]), 120 // columns))
+        _number_points(axes, panel["curves"], {label: colour for label, (_, colour) in styles.items()})
+        axes.set_title(textwrap.fill(described(panel["keys"]), _LINE_CHARACTERS // columns), fontsize=9)
         handles, names = axes.get_legend_handles_labels()
         legend.update(zip(names, handles, strict=True))
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3, frameon=False)
+    entries = [textwrap.fill(name, _LINE_CHARACTERS // 2 - 8) for name in legend]
+    across = max(2, _LINE_CHARACTERS // (max(map(len, entries)) + 8))
+    figure.legend(legend.values(), entries, loc="outside upper center", ncols=across, frameon=False)
     return figure
 
 
@@ -58,16 +64,24 @@ def scatter_figure(panels: Sequence[Panel]) -> Figure:
 
 
 def _draw_curve(axes: Axes, curve: Mapping[str, Any], marker: str, colour: str) -> None:
-    points, along = curve["points"], curve["along"]
+    points, label = curve["points"], curve["label"]
     front = sorted((point for point in points if point["on_front"]), key=lambda point: point["energy"])
-    label = curve["label"] + (f" (by {along.partition('.')[2]})" if along else "")
     style: dict[str, Any] = {"marker": marker, "color": colour, "markersize": 4.5}
     axes.plot(*_places(front), linewidth=1.2, label=label, **style)
     beaten = [point for point in points if not point["on_front"]]
     axes.plot(*_places(beaten), linestyle="none", markerfacecolor="none", **style)
-    if along and len(points) <= _MOST_LABELLED_POINTS:
-        for point in points:
-            _label(axes, point, f"{point['value']:g}", colour)
+
+
+def _number_points(axes: Axes, curves: Sequence[Mapping[str, Any]], colours: Mapping[str, str]) -> None:
+    """With the value that its curve runs along, where that would not cover another."""
+    size = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1) * _NUMBER_SIZE
+    taken: list[np.ndarray] = []
+    for curve in curves:
+        for point in curve["points"] if curve["along"] else []:
+            place = np.array([point["energy"], point["EQI"]])
+            if not any((abs(place - other) < size).all() for other in taken):
+                taken.append(place)
+                _label(axes, point, f"{point['value']:g}", colours[curve["label"]])
 
 
 def _places(points: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:

@@ -82,7 +82,12 @@ def savings_tables(comparison: Comparison) -> list[tuple[str, Table]]:
         groups.setdefault((row["reference"], row["measure"]), []).append(row)
     tables = []
     for (reference, measure), rows in groups.items():
-        keys, saved = _names(rows, "panel"), _SAVED[measure]
+        first, saved = rows[0]["panel"], _SAVED[measure]
+        keys = [
+            key for key in _names(rows, "panel") if any(r["panel"].get(key) != first.get(key) for r in rows)
+        ]
+        common = described({key: value for key, value in first.items() if key not in keys})
+        title = f"Savings against {reference}" + (f" ({common})" if common else "")
         headings = [
             *map(_brief, keys),
             "Controller",
@@ -96,7 +101,7 @@ def savings_tables(comparison: Comparison) -> list[tuple[str, Table]]:
             ]
             for row in rows
         ]
-        tables.append((f"Savings against {reference}", Table(headings, cells, len(keys) + 1)))
+        tables.append((title, Table(headings, cells, len(keys) + 1)))
     return tables
 
 

@@ -71,7 +71,7 @@ def compared(entries: Sequence[Entry], varied: Sequence[str], reference: Keys) -
     names = [name for name in dict.fromkeys([*varied, *changed]) if any(name in each for each in keys)]
     shown = [{name: _by_file_name(each).get(name) for name in names} for each in keys]
     scored = [
-        Scored(entry.name, own, columns, entry.summary)
+        Scored(entry.name, own, departures(entry.scenario), columns, entry.summary)
         for entry, own, columns in zip(entries, keys, shown, strict=True)
         if entry.summary
     ]
@@ -83,7 +83,7 @@ def compared(entries: Sequence[Entry], varied: Sequence[str], reference: Keys) -
         "runs": [_row(entry, columns) for entry, columns in zip(entries, shown, strict=True)],
         "panels": found,
         "savings": [row for panel in found for row in savings(panel)],
-        "notes": _notes(scored, found),
+        "notes": _notes(scored),
         "warnings": _warnings(scored, found),
     }
 
@@ -105,9 +105,9 @@ def _row(entry: Entry, keys: Keys) -> dict[str, Any]:
     }
 
 
-def _notes(runs: Sequence[Scored], found: Sequence[dict[str, Any]]) -> list[str]:
+def _notes(runs: Sequence[Scored]) -> list[str]:
     notes = []
-    if names := [name for name in differing([run.conditions for run in runs]) if len(found) > 1]:
+    if names := differing([run.conditions for run in runs]):
         notes.append(
             f"The runs differ in {', '.join(names)}, so they are not all comparable. "
             "Savings are counted only among runs that agree in these."

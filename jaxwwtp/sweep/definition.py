@@ -133,10 +133,22 @@ def _inherited(base: Keys, changes: Keys, own: Keys) -> Keys:
     settings = CONTROLLERS.get(name) if isinstance(name, str) else None
     known = {field for kind in CONTROLLERS.values() for field in kind.model_fields}
     foreign = known - set(settings.model_fields) if settings else set()
+    shared = {**_beneath(base, changes), **changes}
     return {
         key: value
-        for key, value in {**base, **changes}.items()
-        if key not in own and not (_is_setting(key) and key.split(".")[1] in foreign)
+        for key, value in _beneath(shared, own).items()
+        if not (_is_setting(key) and key.split(".")[1] in foreign)
+    }
+
+
+def _beneath(lower: Keys, upper: Keys) -> Keys:
+    """The lower keys that still count. `prices = false` switches a whole section off, and any key of it on again."""
+    off = {key for key, value in upper.items() if value is False}
+    on = {key.partition(".")[0] for key in upper if "." in key}
+    return {
+        key: value
+        for key, value in lower.items()
+        if not (key in upper or key.partition(".")[0] in off or (value is False and key in on))
     }
 
 

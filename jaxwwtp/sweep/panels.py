@@ -21,6 +21,7 @@ class Scored:
     name: str
     keys: Keys
     """All of its scenario's."""
+    departures: Keys
     varied: Keys
     summary: dict[str, Any]
 
@@ -36,7 +37,7 @@ class Scored:
 
 
 def matches(keys: Keys, wanted: Keys) -> bool:
-    return all(keys.get(key) == value for key, value in wanted.items())
+    return all(keys[key] == value if key in keys else value is False for key, value in wanted.items())
 
 
 def differing(tables: Sequence[Keys]) -> list[str]:
@@ -125,12 +126,14 @@ def _curve_labels(runs: Sequence[Scored]) -> dict[str, tuple[str, str | None]]:
     labels = {}
     for members in _grouped(runs, (run.keys["controller"] for run in runs)):
         settings = [{k: v for k, v in run.varied.items() if _is_control(k)} for run in members]
-        names = differing(settings)
-        numbers = [n for n in names if any(type(each.get(n)) in (int, float) for each in settings)]
+        numbers = [
+            n for n in differing(settings) if any(type(each.get(n)) in (int, float) for each in settings)
+        ]
         axis = next((name for name in [*_FAVOURED, *numbers] if name in numbers), None)
         for run, own in zip(members, settings, strict=True):
             along = axis if type(own.get(axis or "")) in (int, float) else None
-            rest = described({name: own.get(name) for name in names if name != along})
+            changed = {k: v for k, v in own.items() if k in run.departures and k not in (along, "controller")}
+            rest = described({axis: "unset", **changed} if axis and not along else changed)
             controller = run.varied.get("controller", run.keys["controller"])
             labels[run.name] = (f"{controller}, {rest}" if rest else controller, along)
     return labels

@@ -78,7 +78,7 @@ def test_curves_panels_and_savings(made_up):
     assert (dry["keys"], rain["keys"]) == ({"influent": "dry"}, {"influent": "rain"})
     assert [(curve["label"], [point["value"] for point in curve["points"]]) for curve in dry["curves"]] == [
         ("fixed-do", [None]),
-        ("pi, nitrate_setpoint 1", [1, 3]),
+        ("pi", [1, 3]),
         ("pi, nitrate_setpoint 2", [1]),
     ]
     spanning, short, dominating = found["savings"]

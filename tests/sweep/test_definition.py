@@ -49,6 +49,13 @@ def test_a_shared_setting_reaches_the_controllers_that_have_it(scenarios):
     assert (pi.controller.oxygen_setpoint, mpc.controller.horizon_hours) == (1, 6)
 
 
+def test_a_case_switches_a_section_off_and_on(scenarios):
+    text = "base.shield = false\ncases = [{ prices = false }, { shield.horizon_hours = 3 }]"
+    plain, both = scenarios(text, **{"prices": "p.csv", "prices.area": "DK1"})
+    assert (plain.prices, plain.shield) == (None, None)
+    assert (both.prices.area, both.shield.horizon_hours) == ("DK1", 3)
+
+
 def test_paths_are_relative_to_where_they_are_written(scenarios, tmp_path):
     (tmp_path / "other").mkdir()
     (tmp_path / "other/base.toml").write_text('controller = { name = "replay", actions = "a.csv" }')

@@ -4,13 +4,13 @@ import contextlib
 import json
 import os
 import random
-import subprocess
 import sys
 import time
 
 import psutil
 import pytest
 
+import jaxwwtp as ww
 from jaxwwtp.sweep import run_sweep
 
 pytestmark = pytest.mark.slow
@@ -78,8 +78,9 @@ def undisturbed(tmp_path_factory):
 def test_a_killed_run_ends_as_an_undisturbed_one(tmp_path):
     command = ["jaxwwtp", "run", "--controller", "pi", "--days", 40, "--set", "controller.oxygen_setpoint=1"]
     chance, out = random.Random(0), tmp_path / "killed"
-    subprocess.run([sys.executable, "-m", *map(str, command), "--out", "whole"], cwd=tmp_path, check=True)
-    for sign, seconds in [(".unfinished/running-pi.periods", 0.1), (".writing-*", 0.005)]:
+    scenario = ww.Scenario(days=40, controller={"name": "pi", "oxygen_setpoint": 1})
+    ww.save_run(ww.run(scenario), tmp_path / "whole")
+    for sign, seconds in [(".unfinished/running-pi.periods", 0.1), (".unfinished/saving.json", 0.3)]:
         with started(*command, "--out", out, cwd=tmp_path) as process:
             wait_until(lambda sign=sign: any(out.glob(sign)), process)
             time.sleep(chance.uniform(0, seconds))
