@@ -19,11 +19,12 @@ from jaxwwtp.plant.plant import Inflow
 
 Progress = Callable[[str, float], None]
 
-_SEARCH_STEP_MINUTES = 5.0
+# Longer steps make the settler chatter, and the cost too rough for a search.
+_SEARCH_STEP_MINUTES = 3.0
 _START_SPREAD = np.log(2.5)
-_INITIAL_RANGE = 7.0
+_LEAST_INITIAL, _MOST_INITIAL = -0.999, 100.0
 # In log-likelihood: 0.005 is a tenth of a standard deviation from the minimum.
-_SEARCH_TOLERANCE, _TOLERANCE = 0.5, 0.005
+_SEARCH_TOLERANCE, _VALIDATION_TOLERANCE, _TOLERANCE = 0.5, 0.1, 0.005
 _SEARCH_ITERATIONS, _ITERATIONS, _WEIGHINGS = 30, 15, 6
 
 
@@ -70,10 +71,8 @@ class Fit:
 
 def fit(model: Model, record: Record, method: Method, progress: Progress) -> Fit:
     free, scaled = len(model.parameters.paths), len(scaled_names(model.plant))
-    low, high = (
-        np.append(bound, np.full(scaled, side * _INITIAL_RANGE))
-        for bound, side in zip(model.parameters.bounds, [-1, 1], strict=True)
-    )
+    low, high = model.parameters.bounds
+    low, high = np.append(low, [_LEAST_INITIAL] * scaled), np.append(high, [_MOST_INITIAL] * scaled)
     used = record.time >= record.begin + method.skip_days
     held_out = used & (record.time > record.end - method.hold_out_days)
     training = used & ~held_out
@@ -112,15 +111,18 @@ def fit(model: Model, record: Record, method: Method, progress: Progress) -> Fit
     else:
         replay = Replay(model, record, reference)
         point[free:] = np.clip(reference.nearest(first.start.at(point)[0]), low, high)[free:]
-    stages = [(step, training), (method.step_minutes, training), (method.step_minutes, used)]
-    optima = []
-    for number, (minutes, readings) in enumerate(stages, 1):
-        optima.append(_refine(replay, minutes, method.loss, readings, point, (low, high)))
-        point, replayed = optima[-1].point, optima[-1].replayed
-        if readings is training:
-            without_held_out = replayed
-        progress("Refining", number / len(stages))
-    return Fit(optima[-1], low, high, step, searches, before, without_held_out, used, held_out)
+
+    def refined(minutes: float, readings: np.ndarray, point: np.ndarray, tolerance: float) -> Optimum:
+        return _refine(replay, minutes, method.loss, readings, point, (low, high), tolerance)
+
+    point = refined(step, training, point, _SEARCH_TOLERANCE).point
+    progress("Refining", 1 / 3)
+    trained = refined(method.step_minutes, training, point, _VALIDATION_TOLERANCE)
+    without_held_out = trained.replayed
+    progress("Refining", 2 / 3)
+    best = refined(method.step_minutes, used, trained.point, _TOLERANCE)
+    progress("Refining", 1)
+    return Fit(best, low, high, step, searches, before, without_held_out, used, held_out)
 
 
 def _refine(
@@ -130,6 +132,7 @@ def _refine(
     used: np.ndarray,
     point: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
+    tolerance: float,
 ) -> Optimum:
     """Weigh the readings by their residuals and fit again, until that moves nothing."""
     for _ in range(_WEIGHINGS):
@@ -141,9 +144,9 @@ def _refine(
             )
         weights = weights_from_residuals(replay.record, used, replayed.values)
         objective = Objective(replay, step_minutes, weights, loss)
-        (search,) = objective.minimise(point[None], *bounds, _TOLERANCE, _ITERATIONS)
+        (search,) = objective.minimise(point[None], *bounds, tolerance, _ITERATIONS)
         gained, point = np.subtract(objective(point).cost, search.local.cost), np.asarray(search.point)
-        if gained < 10 * _TOLERANCE:
+        if gained < 10 * tolerance:
             break
     # Half a unit is one standard deviation.
     return Optimum(objective, point, bool(search.done and gained < 0.5))

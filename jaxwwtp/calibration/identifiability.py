@@ -24,7 +24,7 @@ def correlations(covariance: np.ndarray) -> np.ndarray:
 
 
 def identifiability(names: Sequence[str], information: np.ndarray) -> Identifiability:
-    """`information` is the curvature in logarithms: of the parameters, then of the initial state."""
+    """`information` is the cost's curvature in the logarithms of the parameters, then in the initial state."""
     covariance = np.linalg.inv(information)[: len(names), : len(names)]
     correlation = correlations(covariance)
     identifiable = np.diag(covariance) < _LARGEST_VARIANCE
@@ -52,9 +52,10 @@ def identifiability(names: Sequence[str], information: np.ndarray) -> Identifiab
     for group, members in zip(groups, confounded, strict=True):
         strongest = max((correlation[a, b] for a in group for b in group if a < b), key=abs)
         loose = [names[index] for index in sorted(group) if not identifiable[index]]
+        subject = "they" if len(loose) == len(members) else _listed(members)
         findings.append(
-            f"The data cannot identify {_listed(loose)} {within}, because {_listed(members)} can stand in for "
-            f"each other (correlation {strongest:+.3f}). Fit one fewer, or give one a prior."
+            f"The data cannot identify {_listed(loose)} {within}, because {subject} can stand in for each other "
+            f"(correlation {strongest:+.3f}). Fit one fewer, or give one a prior."
         )
     for a, b in zip(*np.nonzero(np.triu(np.abs(correlation) > _STRONG_CORRELATION, 1)), strict=True):
         if identifiable[a] and identifiable[b]:

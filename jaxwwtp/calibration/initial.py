@@ -31,7 +31,10 @@ def scaled_names(plant: Plant) -> list[str]:
 
 @dataclasses.dataclass(frozen=True)
 class Scaled:
-    """A fixed state, with each component multiplied by a free factor throughout the plant."""
+    """A fixed state, with each component changed by a free share throughout the plant.
+
+    Readings often determine only a sum, as of the inert solids. Logarithms would bend that valley.
+    """
 
     reference: PlantState
     masks: Derivatives
@@ -64,8 +67,8 @@ class Scaled:
         return cls(dataclasses.replace(state, tanks=tanks), masks)
 
     def at(self, point: np.ndarray) -> tuple[PlantState, Derivatives]:
-        state = jax.tree.map(lambda leaf, mask: leaf * np.exp(mask @ point), self.reference, self.masks)
-        return state, jax.tree.map(lambda leaf, mask: leaf[..., None] * mask, state, self.masks)
+        state = jax.tree.map(lambda leaf, mask: leaf * (1 + mask @ point), self.reference, self.masks)
+        return state, jax.tree.map(lambda leaf, mask: leaf[..., None] * mask, self.reference, self.masks)
 
     def nearest(self, state: PlantState) -> np.ndarray:
         """The coordinates that give each component the total that it has in `state`; 0 for the parameters."""
@@ -74,7 +77,7 @@ class Scaled:
             parts = jax.tree.map(lambda leaf, mask: np.abs(leaf)[..., None] * mask, of, self.masks)
             return 1e-9 + sum(part.reshape(-1, part.shape[-1]).sum(0) for part in jax.tree.leaves(parts))
 
-        return np.log(totals(state) / totals(self.reference))
+        return totals(state) / totals(self.reference) - 1
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,7 +14,7 @@ from jaxwwtp.calibration.least_squares import Local, Search
 from jaxwwtp.calibration.noise import Weights
 from jaxwwtp.calibration.replay import Replay
 
-# In logarithms. The first only keeps a parameter that has no effect at its start.
+# The first, of a logarithm, only keeps a parameter that has no effect at its start. The second is a share.
 _PARAMETER_SD, _INITIAL_SD = 3.0, 0.5
 # Each keeps 95 % of the efficiency of least squares under normal noise.
 _HUBER, _CAUCHY = 1.345, 2.385

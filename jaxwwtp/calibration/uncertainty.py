@@ -16,7 +16,7 @@ _PROFILE_TOLERANCE, _PROFILE_ITERATIONS = 0.03, 8
 
 
 class Uncertainty(NamedTuple):
-    """All in the fit's coordinates, which are logarithms."""
+    """All in the fit's coordinates, which for the parameters are logarithms."""
 
     covariance: np.ndarray
     """Of all coordinates."""

@@ -30,11 +30,10 @@ def parameter_table(summary: Summary) -> Rows:
     for name, found in summary["parameters"].items():
         # Enough digits to tell the ends apart.
         width = max(found["high"] / found["low"] - 1, 1e-5)
-        value, low, high = (
-            f"{found[k]:.{max(3, 2 - math.floor(math.log10(width)))}g}" for k in ["value", "low", "high"]
-        )
+        digits = max(3, 2 - math.floor(math.log10(width)))
+        value, low, high = (_figure(found[key], digits) for key in ["value", "low", "high"])
         state = "no" if not found["identifiable"] else "at a bound" if found["at_bound"] else "yes"
-        rows.append([name, f"{found['start']:.4g}", value, f"{low} to {high}", state])
+        rows.append([name, _figure(found["start"], 4), value, f"{low} to {high}", state])
     return rows
 
 
@@ -72,5 +71,5 @@ def signal_table(summary: Summary) -> Rows:
     ]
 
 
-def _figure(value: float | None) -> str:
-    return "" if value is None else f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+def _figure(value: float | None, digits: int = 3) -> str:
+    return "" if value is None else f"{value:.0f}" if value >= 10 ** (digits - 1) else f"{value:.{digits}g}"

@@ -30,8 +30,8 @@ class ParameterSettings(Section):
 
 class MeasurementSettings(MeasurementOptions):
     source: str
-    noise: dict[str, Positive] = {}
-    delay_minutes: dict[str, Number] = {}
+    noise: dict[str, Positive] = Field(default={})
+    delay_minutes: dict[str, Number] = Field(default={})
 
     @field_validator("noise", "delay_minutes", "columns", "units", mode="before")
     @classmethod
@@ -41,8 +41,8 @@ class MeasurementSettings(MeasurementOptions):
 
 class FitSettings(Section):
     fit: tuple[str, ...]
-    parameters: dict[str, ParameterSettings] = {}
-    noise: dict[str, Positive] = {}
+    parameters: dict[str, ParameterSettings] = Field(default={})
+    noise: dict[str, Positive] = Field(default={})
     initial: Literal["fitted", "steady"] = "fitted"
     skip_days: Number | None = None
     hold_out_days: Number | None = None
