@@ -30,7 +30,7 @@ def pareto_figure(panels: Sequence[Panel]) -> Figure:
     labels = dict.fromkeys(curve["label"] for panel in panels for curve in panel["curves"])
     choices = itertools.cycle(itertools.product("osD^v", _COLOURS))
     styles = {label: ("o", _FIXED) if label == "fixed-do" else next(choices) for label in labels}
-    legend = {}
+    legend: dict[str, Any] = {}
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
         for curve in panel["curves"]:

@@ -134,7 +134,7 @@ def _curve_labels(runs: Sequence[Scored]) -> dict[str, tuple[str, str | None]]:
             along = axis if type(own.get(axis or "")) in (int, float) else None
             changed = {k: v for k, v in own.items() if k in run.departures and k not in (along, "controller")}
             rest = described({axis: "unset", **changed} if axis and not along else changed)
-            controller = run.varied.get("controller", run.keys["controller"])
+            controller = str(run.varied.get("controller", run.keys["controller"]))
             labels[run.name] = (f"{controller}, {rest}" if rest else controller, along)
     return labels
 
