@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from jaxwwtp.runtime import configure
     from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
     from jaxwwtp.study import Scenario, calibrate, load_scenario, run
+    from jaxwwtp.twin import LiveTwin, digital_twin
 
 __all__ = [
     "Controller",
     "Influent",
     "InputError",
+    "LiveTwin",
     "Plant",
     "Result",
     "Scenario",
@@ -34,6 +36,7 @@ __all__ = [
     "calibrate",
     "configure",
     "default_pi",
+    "digital_twin",
     "economic_mpc",
     "evaluate",
     "load_scenario",
@@ -61,6 +64,7 @@ _HOMES = {
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],
     "study": ["Scenario", "calibrate", "load_scenario", "run"],
+    "twin": ["LiveTwin", "digital_twin"],
     "sweep": [],
 }
 

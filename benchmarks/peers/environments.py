@@ -1,5 +1,6 @@
 """Install each peer in an environment of its own, and run a job there."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from peers.worker import Json
@@ -46,6 +48,19 @@ def run_peer(name: str, job: Json) -> Json:
     return {"peer": name, **result}
 
 
+@contextlib.contextmanager
+def converse(name: str, script: str) -> Iterator[subprocess.Popen[str]]:
+    """A script in the peer's environment, with pipes to and from it."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        subprocess.Popen(
+            _command(interpreter(name), script), env=_environment(Path(scratch)), **pipes
+        ) as process,
+    ):
+        yield process
+
+
 def interpreter(name: str) -> Path:
     """The Python that has this peer, which is installed on first use."""
     if name not in PEERS:
@@ -69,7 +84,18 @@ def _launch(python: Path, script: str, job: Json, scratch: Path) -> tuple[Json, 
     """The script's result, and the seconds from starting its process until that result was ready."""
     job_file, result_file = scratch / "job.json", scratch / "result.json"
     job_file.write_text(json.dumps(job))
-    environment = {
+    started = time.time()
+    _call([*_command(python, script), job_file, result_file], _environment(scratch))
+    result = json.loads(result_file.read_text())
+    return result, result.pop("ready_at") - started
+
+
+def _command(python: Path, script: str) -> list[str | Path]:
+    return [python, "-P", "-c", _RUN_SCRIPT.format(str(_BENCHMARKS), script)]
+
+
+def _environment(scratch: Path) -> dict[str, str]:
+    return {
         # The caller's XLA flags and import path suit jaxwwtp, not the peer.
         **{name: value for name, value in os.environ.items() if name not in ("XLA_FLAGS", "PYTHONPATH")},
         "NUMBA_CACHE_DIR": str(scratch / "numba"),
@@ -79,12 +105,6 @@ def _launch(python: Path, script: str, job: Json, scratch: Path) -> tuple[Json, 
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
     }
-    started = time.time()
-    _call(
-        [python, "-P", "-c", _RUN_SCRIPT.format(str(_BENCHMARKS), script), job_file, result_file], environment
-    )
-    result = json.loads(result_file.read_text())
-    return result, result.pop("ready_at") - started
 
 
 def _call(command: list[str | Path], environment: dict[str, str] | None = None) -> None:

@@ -28,11 +28,11 @@ def simulate(job: Json, step_minutes: float) -> float:
     step, per_sample = step_minutes / MINUTES_PER_DAY, MINUTES_PER_DAY / SAMPLES_PER_DAY / step_minutes
     steps = round(job["days"] / step)
     span = np.array([0, job["days"] + step])
-    plant = BSM1OL(data_in=np.column_stack([span, _influent_at(job, span)]), timestep=step, evaltime=0)
-    _start_from_state(plant, job)
+    plant = BSM1OL(data_in=np.column_stack([span, influent_at(job, span)]), timestep=step, evaltime=0)
+    start_from_state(plant, job)
     # It does not interpolate, and searches its whole table in each step. So each step is handed one row,
     # with the influent of its middle.
-    for index, row in enumerate(_influent_at(job, (np.arange(steps) + 0.5) * step)):
+    for index, row in enumerate(influent_at(job, (np.arange(steps) + 0.5) * step)):
         plant.y_in[0] = row
         plant.step(index)
 
@@ -45,14 +45,14 @@ def simulate(job: Json, step_minutes: float) -> float:
     )
 
 
-def _influent_at(job: Json, times: np.ndarray) -> np.ndarray:
+def influent_at(job: Json, times: np.ndarray) -> np.ndarray:
     given = job["influent"]
     table = np.column_stack([given["concentrations"], given["flow"]])
     rows = np.column_stack([np.interp(times, given["time"], column) for column in table.T])
     return _streams(job, rows[:, :-1], rows[:, -1])
 
 
-def _start_from_state(plant: BSM1OL, job: Json) -> None:
+def start_from_state(plant: BSM1OL, job: Json) -> None:
     state = job["state"]
     tanks = _streams(job, np.array(state["tanks"]).T, plant.qintr)
     for number, tank in enumerate(tanks, 1):

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import jaxwwtp
+from jaxwwtp.cli.advise import advise
 from jaxwwtp.cli.calibrate import calibrate
 from jaxwwtp.cli.compare import compare
 from jaxwwtp.cli.data import data
@@ -22,6 +23,7 @@ app.command()(run)
 app.command()(sweep)
 app.command()(compare)
 app.command()(calibrate)
+app.command()(advise)
 app.command()(inspect)
 app.add_typer(data, name="data")
 

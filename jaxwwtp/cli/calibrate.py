@@ -9,28 +9,25 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxwwtp.cli.options import option
 from jaxwwtp.errors import SimulationError
 from jaxwwtp.runtime import configure
 
 
-def _option(text: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 def calibrate(
     study: Annotated[Path | None, typer.Argument(help="A study file, in TOML. Flags override it.")] = None,
-    influent: Annotated[str | None, _option("What flowed in while measuring.", "NAME|FILE")] = None,
+    influent: Annotated[str | None, option("What flowed in while measuring.", "NAME|FILE")] = None,
     measurements: Annotated[
-        list[str] | None, _option("Time, and signals such as tank5.S_NH; repeatable.", "FILE")
+        list[str] | None, option("Time, and signals such as tank5.S_NH; repeatable.", "FILE")
     ] = None,
     actions: Annotated[
         str | None,
-        _option("What the plant received, as a run's actions.csv. Else it is in open loop.", "FILE"),
+        option("What the plant received, as a run's actions.csv. Else it is in open loop.", "FILE"),
     ] = None,
-    fit: Annotated[list[str] | None, _option("The parameters, such as mu_A,b_H.", "NAME,...")] = None,
-    plant: Annotated[str | None, _option("Where the fit starts: bsm1, or a plant file.", "NAME|FILE")] = None,
-    changes: Annotated[list[str] | None, _option("Any study key; repeatable.", "KEY=VALUE", "--set")] = None,
-    out: Annotated[Path | None, _option("The result's folder; by default a new one in runs/.", "DIR")] = None,
+    fit: Annotated[list[str] | None, option("The parameters, such as mu_A,b_H.", "NAME,...")] = None,
+    plant: Annotated[str | None, option("Where the fit starts: bsm1, or a plant file.", "NAME|FILE")] = None,
+    changes: Annotated[list[str] | None, option("Any study key; repeatable.", "KEY=VALUE", "--set")] = None,
+    out: Annotated[Path | None, option("The result's folder; by default a new one in runs/.", "DIR")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a result that is already there.")
     ] = False,

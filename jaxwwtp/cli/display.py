@@ -13,7 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxwwtp.report import comparison_tables, digest
+from jaxwwtp.report.advice import start_label
 from jaxwwtp.study.protocol import Progress
+from jaxwwtp.twin import Advice
 
 _MOST_ROWS = 100
 _SECONDS_BETWEEN_LINES = 30
@@ -97,3 +99,19 @@ def _table(content: comparison_tables.Table) -> Table:
     for row in content.rows[:_MOST_ROWS]:
         table.add_row(*map(Text, row))
     return table
+
+
+def show_advice(advice: Advice) -> None:
+    """A row for each hour: the mean actions, and the highest effluent that the band allows."""
+    table = Table("Hour", box=box.SIMPLE_HEAD, pad_edge=False, padding=0)
+    columns = {**advice.actions, **advice.high}
+    for name in columns:
+        table.add_column(name.replace("+", "\n"), justify="right")
+    for hour, first in enumerate(range(0, len(advice.time), 4)):
+        rows = {name: series[first : first + 4] for name, series in columns.items()}
+        values = [series.max() if name in advice.high else series.mean() for name, series in rows.items()]
+        table.add_row(f"+{hour}", *(f"{value:.{0 if value >= 30 or not value else 1}f}" for value in values))
+    note = "Handles are hourly means. The effluent, in g/m³, is the top of its 90 % band."
+    Console(highlight=False).print(
+        Text(f"Advice from {start_label(advice)}", style="bold"), table, note, sep="\n"
+    )

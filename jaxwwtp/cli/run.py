@@ -6,10 +6,11 @@ import itertools
 import json as json_text
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from jaxwwtp.cli.options import option
 from jaxwwtp.errors import SimulationError
 from jaxwwtp.runtime import configure
 
@@ -19,42 +20,38 @@ if TYPE_CHECKING:
 _RUNS = Path("runs")
 
 
-def _option(text: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 def run(
     scenario: Annotated[
         Path | None, typer.Argument(help="A scenario file, in TOML. Flags override it.")
     ] = None,
     controller: Annotated[
         str | None,
-        _option(
+        option(
             "mpc (the default), mpc-1ac, mpc-3ac, mpc-3ac-rc, mpc-split, twin, pi, fixed-do, open-loop or replay.",
             "NAME",
         ),
     ] = None,
-    plant: Annotated[str | None, _option("bsm1, or a plant file as calibrate writes.", "NAME|FILE")] = None,
+    plant: Annotated[str | None, option("bsm1, or a plant file as calibrate writes.", "NAME|FILE")] = None,
     influent: Annotated[
         str | None,
-        _option(
+        option(
             "Synthetic: dry (the default), rain, storm, constant. Official: bsm1-dry and so on.", "NAME|FILE"
         ),
     ] = None,
-    prices: Annotated[str | None, _option("Electricity prices, or 'synthetic'.", "FILE")] = None,
-    area: Annotated[str | None, _option("Which area's prices, such as DK1.", "NAME")] = None,
+    prices: Annotated[str | None, option("Electricity prices, or 'synthetic'.", "FILE")] = None,
+    area: Annotated[str | None, option("Which area's prices, such as DK1.", "NAME")] = None,
     days: Annotated[
-        float | None, _option("By default the whole influent; a shorter one repeats.", "N")
+        float | None, option("By default the whole influent; a shorter one repeats.", "N")
     ] = None,
-    seed: Annotated[int | None, _option("Of the sensor noise.", "N")] = None,
+    seed: Annotated[int | None, option("Of the sensor noise.", "N")] = None,
     changes: Annotated[
-        list[str] | None, _option("Any scenario key; repeatable.", "KEY=VALUE", "--set")
+        list[str] | None, option("Any scenario key; repeatable.", "KEY=VALUE", "--set")
     ] = None,
-    out: Annotated[Path | None, _option("The run's folder; by default a new one in runs/.", "DIR")] = None,
+    out: Annotated[Path | None, option("The run's folder; by default a new one in runs/.", "DIR")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a run that is already there.")
     ] = False,
-    device: Annotated[str | None, _option("cpu or gpu; by default a GPU if JAX finds one.", "KIND")] = None,
+    device: Annotated[str | None, option("cpu or gpu; by default a GPU if JAX finds one.", "KIND")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Control the plant, compare it with the default PI loops, and write a report.

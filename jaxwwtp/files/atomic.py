@@ -10,10 +10,13 @@ from pathlib import Path
 
 from jaxwwtp.errors import InputError
 
+_OVERWRITE = "Choose another folder, or replace them with --overwrite (overwrite=True in Python)."
 _STAGING = ".writing-"
 
 
-def check_destination(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+def check_destination(
+    folder: Path, names: Iterable[str], *, overwrite: bool, remedy: str = _OVERWRITE
+) -> None:
     """Refuse before the work, rather than lose it afterwards. This creates nothing."""
     try:
         nearest = next(path for path in [folder, *folder.absolute().parents] if os.path.lexists(path))
@@ -26,13 +29,10 @@ def check_destination(folder: Path, names: Iterable[str], *, overwrite: bool) ->
             raise
         raise _unwritable(folder, error) from None
     if taken and not overwrite:
-        raise InputError(
-            f"{folder} already has {', '.join(taken)}. Choose another folder, or replace them with "
-            "--overwrite (overwrite=True in Python)."
-        )
+        raise InputError(f"{folder} already has {', '.join(taken)}. {remedy}")
 
 
-def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> None:
+def write_folder(folder: Path, texts: Mapping[str, str | bytes], *, overwrite: bool) -> None:
     """The last file is the seal: it is present only beside whole files of the same set. Others are left alone."""
     check_destination(folder, texts, overwrite=overwrite)
     try:
@@ -40,13 +40,14 @@ def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> 
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:
             for name, text in texts.items():
-                with (staging / name).open("w", encoding="utf-8", newline="\n") as file:
-                    file.write(text)
+                with (staging / name).open("wb") as file:
+                    file.write(text if isinstance(text, bytes) else text.encode())
                     file.flush()
                     os.fsync(file.fileno())
             # Another run may have finished here meanwhile.
             check_destination(folder, texts, overwrite=overwrite)
-            (folder / list(texts)[-1]).unlink(missing_ok=True)
+            if len(texts) > 1:
+                (folder / list(texts)[-1]).unlink(missing_ok=True)
             for name in texts:
                 (staging / name).replace(folder / name)
         finally:

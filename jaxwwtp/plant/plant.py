@@ -7,7 +7,7 @@ from typing import Self
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import Parameter, as_float, named_leaves, with_leaves
+from jaxwwtp.arrays import Parameter, as_float, clip, named_leaves, parameter, with_leaves
 from jaxwwtp.errors import InputError, unknown_name, unknown_path
 from jaxwwtp.plant.handles import Handle, handle_groups
 from jaxwwtp.plant.kinetics import Kinetics
@@ -44,6 +44,16 @@ class Costs(eqx.Module):
     carbon_weight: Array
 
 
+class Drift(eqx.Module):
+    """Numbers of a plant, by path, that move in a straight line to these values from day `start` to day `end`."""
+
+    values: dict[str, Array] = eqx.field(
+        converter=lambda values: {name: as_float(values[name]) for name in values}
+    )
+    start: Parameter = parameter()
+    end: Parameter = parameter()
+
+
 class Plant(eqx.Module):
     """Mixed tanks in series and a settler. The internal recycle is drawn from the last tank.
 
@@ -61,6 +71,7 @@ class Plant(eqx.Module):
     limits: dict[str, Array]
     """The highest permitted effluent concentrations, g/m³."""
     costs: Costs
+    drift: Drift | None = None
 
     def __check_init__(self) -> None:
         if set(self.handles) != set(self.handle_names):
@@ -81,6 +92,16 @@ class Plant(eqx.Module):
     def open_loop(self) -> dict[str, Array]:
         """The value of each handle while no controller moves it."""
         return {name: self.handles[name].value for name in self.handle_names}
+
+    def at(self, day: Array) -> Self:
+        """This plant as it has drifted by then."""
+        if self.drift is None:
+            return self
+        first, drift = named_leaves(self), self.drift
+        share = clip((day - drift.start) / (drift.end - drift.start), 0, 1)
+        return with_leaves(
+            self, {name: first[name] + share * (last - first[name]) for name, last in drift.values.items()}
+        )
 
     def check_handles(self, names: Iterable[str]) -> None:
         for name in names:

@@ -9,6 +9,7 @@ _CONTROLLERS = {
     "mpc-3ac": "MPC, 3 tanks",
     "mpc-3ac-rc": "MPC, 3 tanks, recycle",
     "mpc-split": "MPC, split",
+    "twin": "Digital twin",
     "pi": "PI",
     "fixed-do": "Fixed oxygen",
     "open-loop": "Open loop",
@@ -67,6 +68,12 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
             lines.append(
                 f"Its model's mean error in the effluent is at most {errors[worst]:.2g} %, for {worst}."
             )
+    if twin := summary.get("twin"):
+        lines.append(
+            "It knew only its sensors, and accepted {fits_accepted} of {fits_tried} new fits of its model.".format(
+                **twin
+            )
+        )
     if shield := summary.get("shield"):
         lines.append(
             "The shield stepped in {interventions} times, for {intervention_minutes} minutes in all. "

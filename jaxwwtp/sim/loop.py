@@ -115,15 +115,16 @@ class ClosedLoop(eqx.Module):
             )
             running = dataclasses.replace(running, memory=memory)
         log = float_leaves(dict(self.controller.log(running.memory, observation)))
-        step = jax.checkpoint(lambda carry, inputs: self._step(carry, *inputs), prevent_cse=False)
+        plant = self.plant.at(observation.time + SAMPLE_MINUTES / MINUTES_PER_DAY / 2)
+        step = jax.checkpoint(lambda carry, inputs: self._step(plant, carry, *inputs), prevent_cse=False)
         carry, (commands, actions, solved) = jax.lax.scan(step, (state, delivered, running), step_inputs)
         first_commands = {name: series[0] for name, series in commands.items()}
         return carry, (state, observation.measurements, log, first_commands, actions, solved.all())
 
     def _step(
-        self, carry: Carry, minute: Array, inflow: Inflow, noise: dict[str, Array]
+        self, plant: Plant, carry: Carry, minute: Array, inflow: Inflow, noise: dict[str, Array]
     ) -> tuple[Carry, Any]:
-        plant, step = self.plant, self.integrator.step_minutes
+        step = self.integrator.step_minutes
         state, delivered, running = carry
         commands, memory = self.controller.step(
             running.memory, self._observe(state, delivered, running, minute)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import inspect
+from collections.abc import Mapping
+from typing import Any
 
 import diffrax
 
@@ -14,14 +16,18 @@ from jaxwwtp.study.settings import PlantSettings, SolverSettings
 
 
 def build_plant(settings: PlantSettings) -> Plant:
-    for name, value in settings.parameters.items():
+    return with_numbers(bsm1(), settings.parameters, "plant")
+
+
+def with_numbers(plant: Plant, parameters: Mapping[str, Any], section: str) -> Plant:
+    for name, value in parameters.items():
         if not all(
             type(number) in (int, float) for number in (value if isinstance(value, list) else [value])
         ):
             raise InputError(
-                f"The scenario key plant.{name} must be a number or a list of them; got {value!r}."
+                f"The scenario key {section}.{name} must be a number or a list of them; got {value!r}."
             )
-    plant = bsm1().with_parameters(settings.parameters)
+    plant = plant.with_parameters(parameters)
     check_plant(plant)
     return plant
 

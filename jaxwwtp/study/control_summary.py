@@ -13,10 +13,11 @@ from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Result
 from jaxwwtp.study.controller_settings import PlannerSettings
 from jaxwwtp.study.setup import Setup
+from jaxwwtp.twin.controller import TwinRecord
 
 
 def control_sections(setup: Setup, result: Result) -> dict[str, dict[str, Any]]:
-    sections = {"planning": _planning(setup, result), "shield": _shield(setup, result)}
+    sections = {"planning": _planning(setup, result), "shield": _shield(setup, result), "twin": _twin(result)}
     return {name: section for name, section in sections.items() if section}
 
 
@@ -74,4 +75,24 @@ def _shield(setup: Setup, result: Result) -> dict[str, Any] | None:
         "mean_change": float(change[active].mean()) if active.any() else 0.0,
         "unavoidable_minutes": SAMPLE_MINUTES * int(unavoidable.sum()),
         "failed_minutes": SAMPLE_MINUTES * int(failed.sum()),
+    }
+
+
+def _twin(result: Result) -> dict[str, Any] | None:
+    record = memory_of(TwinRecord, result)
+    if record is None:
+        return None
+
+    def logged(prefix: str) -> dict[str, np.ndarray]:
+        series = {name: np.asarray(values) for name, values in result.log.items() if name.startswith(prefix)}
+        return {name.removeprefix(prefix): values for name, values in series.items()}
+
+    fit = record.estimation.fit
+    return {
+        "parameters": {name: float(series[-1]) for name, series in logged("parameter.").items()},
+        "fits_tried": int(fit.tries) if fit else 0,
+        "fits_accepted": int(fit.acceptances) if fit else 0,
+        "rejected_minutes": {
+            name: SAMPLE_MINUTES * int(series[1:].sum()) for name, series in logged("rejected.").items()
+        },
     }

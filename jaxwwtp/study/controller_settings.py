@@ -12,6 +12,7 @@ from jaxwwtp.inputs.stochastic import AccumulatingError
 from jaxwwtp.mpc.design import MOST_SCENARIOS, economic_mpc
 from jaxwwtp.mpc.guard import shield
 from jaxwwtp.study.settings import Count, Flag, Number, Section
+from jaxwwtp.twin.design import digital_twin
 
 
 def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
@@ -23,7 +24,7 @@ def _split_at_commas(names: Any) -> Any:
     return [name.strip() for name in names.strip("[]").split(",")] if isinstance(names, str) else names
 
 
-_PI, _MPC, _SHIELD = _defaults(default_pi), _defaults(economic_mpc), _defaults(shield)
+_PI, _MPC, _SHIELD, _TWIN = map(_defaults, [default_pi, economic_mpc, shield, digital_twin])
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)]
 Hours = Annotated[Number, Field(le=24 * 14)]
 Iterations = Annotated[Count, Field(le=10_000)]
@@ -102,8 +103,23 @@ class SetupSettings(ForecastKeys, PlannerSettings):
     name: Literal["mpc-1ac", "mpc-3ac", "mpc-3ac-rc", "mpc-split"]
 
 
+class TwinSettings(PlannerSettings):
+    name: Literal["twin"] = "twin"
+    handles: Names = _MPC["handles"]
+    period_minutes: Count = _TWIN["period_minutes"]
+    sensors: Names | None = None
+    estimator: Literal["filter", "horizon"] = _TWIN["estimator"]
+    reestimate: Flag | Names = _TWIN["reestimate"]
+
+
 ControllerSettings = (
-    MPCSettings | SetupSettings | PISettings | FixedOxygenSettings | OpenLoopSettings | ReplaySettings
+    MPCSettings
+    | SetupSettings
+    | TwinSettings
+    | PISettings
+    | FixedOxygenSettings
+    | OpenLoopSettings
+    | ReplaySettings
 )
 CONTROLLERS: dict[str, type[Section]] = {
     name: kind

@@ -1,16 +1,21 @@
 """From a scenario's settings to its controller."""
 
+import dataclasses
 from typing import Any
 
+from jaxwwtp.calibration.estimation.reestimation import DEFAULT_PRIORS, Reestimation
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.control.pi import default_pi, fixed_oxygen
 from jaxwwtp.files.actions import read_actions
 from jaxwwtp.inputs.disturbance import Disturbance
 from jaxwwtp.inputs.forecast import Forecaster
+from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.inputs.stochastic import AccumulatingError
-from jaxwwtp.mpc.design import economic_mpc
+from jaxwwtp.metrics.bills import Tariff
+from jaxwwtp.mpc.design import design_weather, economic_mpc
 from jaxwwtp.mpc.guard import shield
 from jaxwwtp.mpc.setpoints import SETUPS
+from jaxwwtp.plant.plant import Plant
 from jaxwwtp.study.controller_settings import (
     FixedOxygenSettings,
     ForecastKeys,
@@ -19,26 +24,55 @@ from jaxwwtp.study.controller_settings import (
     PlannerSettings,
     ReplaySettings,
     SetupSettings,
+    TwinSettings,
 )
+from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.setup import Setup
+from jaxwwtp.study.truth import with_faults
+from jaxwwtp.twin import Twin, digital_twin
 
 # That of the thesis, for its setups.
 _DEFAULT_ENERGY_WEIGHT = 0.5
+# The relative spread of a re-estimated parameter that has none of its own.
+_DEFAULT_PRIOR = 0.1
+
+
+@dataclasses.dataclass(frozen=True)
+class Brief:
+    """All that a planner is made from. It holds nothing of the simulated plant or its influent."""
+
+    scenario: Scenario
+    model: Plant
+    prices: Prices | None
+    tariff: Tariff | None
 
 
 def build_controller(setup: Setup) -> Controller:
-    controller, settings = _unshielded(setup), setup.scenario.shield
-    if settings is None:
-        return controller
-    keys = settings.model_dump(exclude=set(ForecastKeys.model_fields))
-    return shield(
-        controller, setup.model, forecast=_forecast(setup, settings), seed=setup.scenario.seed, **keys
+    controller, settings, seed = _unshielded(setup), setup.scenario.shield, setup.scenario.seed
+    if settings is not None:
+        keys = settings.model_dump(exclude=set(ForecastKeys.model_fields))
+        controller = shield(controller, setup.model, forecast=_forecast(setup, settings), seed=seed, **keys)
+    return with_faults(controller, setup.scenario.truth)
+
+
+def build_twin(brief: Brief, settings: TwinSettings, forecast: Forecaster | None = None) -> Twin:
+    chosen = settings.reestimate
+    if not isinstance(chosen, bool):
+        paths = [name if "." in name else f"kinetics.{name}" for name in chosen]
+        priors = {path: DEFAULT_PRIORS.get(path, _DEFAULT_PRIOR) for path in paths}
+    return digital_twin(
+        brief.model,
+        sensors=settings.sensors,
+        estimator=settings.estimator,
+        reestimate=chosen if isinstance(chosen, bool) else Reestimation(priors),
+        forecast=forecast,
+        **_planner_keys(brief, settings),
     )
 
 
-def planner_keys(setup: Setup, settings: PlannerSettings) -> dict[str, Any]:
+def _planner_keys(brief: Brief, settings: PlannerSettings) -> dict[str, Any]:
     """The arguments of `economic_mpc`, but for the forecast."""
-    objective, is_setup = setup.scenario.objective, settings.name in SETUPS
+    objective, is_setup = brief.scenario.objective, settings.name in SETUPS
     energy_weight = objective.energy_weight
     if is_setup and objective.name == "auto" and energy_weight is None:
         energy_weight = _DEFAULT_ENERGY_WEIGHT
@@ -56,16 +90,19 @@ def planner_keys(setup: Setup, settings: PlannerSettings) -> dict[str, Any]:
         "objective": None if objective.name == "auto" else objective.name,
         "energy_weight": energy_weight,
         "weights": objective.weights,
-        "prices": setup.prices.prices if setup.prices else None,
-        "tariff": setup.tariff,
-        "seed": setup.scenario.seed,
+        "prices": brief.prices,
+        "tariff": brief.tariff,
+        "seed": brief.scenario.seed,
     }
 
 
 def _unshielded(setup: Setup) -> Controller:
     settings, model = setup.scenario.controller, setup.model
+    brief = Brief(setup.scenario, model, setup.prices.prices if setup.prices else None, setup.tariff)
     if isinstance(settings, MPCSettings | SetupSettings):
-        return economic_mpc(model, forecast=_forecast(setup, settings), **planner_keys(setup, settings))
+        return economic_mpc(model, forecast=_forecast(setup, settings), **_planner_keys(brief, settings))
+    if isinstance(settings, TwinSettings):
+        return build_twin(brief, settings)
     if isinstance(settings, PISettings):
         return default_pi(model, **settings.model_dump(exclude={"name"}))
     if isinstance(settings, FixedOxygenSettings):
@@ -78,4 +115,4 @@ def _unshielded(setup: Setup) -> Controller:
 def _forecast(setup: Setup, keys: ForecastKeys) -> Disturbance | Forecaster | None:
     if keys.forecast == "perturbed":
         return AccumulatingError(std_error=keys.forecast_error)
-    return Forecaster(setup.dry_weather) if keys.forecast == "pattern" else None
+    return Forecaster(design_weather(setup.model)) if keys.forecast == "pattern" else None

@@ -39,6 +39,9 @@ class Protocol:
     """Where each stage keeps its completed periods, to go on from after a kill."""
 
     def warm_up(self, stage: str, controller: Controller, dry_weather: Influent) -> Checkpoint:
+        if self.plant.drift is not None:
+            at_first = dataclasses.replace(self.plant, drift=None)
+            return dataclasses.replace(self, plant=at_first).warm_up(stage, controller, dry_weather)
         self.progress(stage, 0)
         loop = ClosedLoop(self.plant, dry_weather, controller, self.solver)
 

@@ -16,6 +16,7 @@ from jaxwwtp.study.controller_settings import (
     ShieldSettings,
 )
 from jaxwwtp.study.settings import (
+    HistorySettings,
     InfluentSettings,
     Number,
     PlantSettings,
@@ -24,6 +25,7 @@ from jaxwwtp.study.settings import (
     SolverSettings,
     TariffSettings,
 )
+from jaxwwtp.study.truth import TruthSettings
 
 FORMAT = 1
 # A section may be written as the value of this key alone: `controller = "pi"`.
@@ -48,8 +50,10 @@ class Scenario(Section):
     window: Literal["auto"] | tuple[Number, Number] = "auto"
     warm_up: Literal["auto", "pi", "open-loop"] = "auto"
     plant: PlantSettings = PlantSettings()
+    truth: TruthSettings = TruthSettings()
     influent: InfluentSettings = InfluentSettings()
     prices: PriceSettings | None = None
+    history: HistorySettings | None = None
     tariff: TariffSettings | None = None
     controller: Annotated[ControllerSettings, Field(discriminator="name")] = MPCSettings()
     objective: ObjectiveSettings = ObjectiveSettings()

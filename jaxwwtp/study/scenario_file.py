@@ -19,14 +19,20 @@ _PATH_KEYS = {"plant": "name", "influent": "source", "prices": "source", "contro
 
 
 def load_scenario(
-    path: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None
+    path: str | os.PathLike[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    controller: str | None = None,
 ) -> Scenario:
     """The scenario in a file, or the default one, with `changes` such as `{"controller.horizon_hours": 6}`.
 
     Paths in the file are relative to its folder. Changing a whole section, as `{"controller": "pi"}` does,
     drops the file's other keys in it, unless the name stays the same.
+    `controller` is the one to use if neither names any.
     """
     keys = {} if path is None else _anchored(expanded(read_toml(Path(path), "scenario")), Path(path).parent)
+    if controller and isinstance(keys.setdefault("controller", {}), dict):
+        keys["controller"].setdefault("name", controller)
     whole_sections_first = sorted((changes or {}).items(), key=lambda change: change[0].count("."))
     for key, value in whole_sections_first:
         _change(keys, key, value)

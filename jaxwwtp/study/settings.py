@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from jaxwwtp.files.options import InfluentOptions, PriceOptions
+from jaxwwtp.files.options import InfluentOptions, PriceOptions, TableOptions
 from jaxwwtp.study.plant_file import with_file_resolved
 from jaxwwtp.study.toml_file import dotted
 
@@ -43,6 +43,12 @@ class InfluentSettings(InfluentOptions):
 class PriceSettings(PriceOptions):
     source: str
     foresight: Flag = False
+
+
+class HistorySettings(TableOptions):
+    """How `advise` reads its history files."""
+
+    units: dict[str, str] = Field(default_factory=dict)
 
 
 class TariffSettings(Section):

@@ -22,6 +22,7 @@ from jaxwwtp.study.sources import (
     randomised,
     warm_up_influent,
 )
+from jaxwwtp.study.truth import true_plant
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,22 +45,22 @@ class Setup:
 def prepare(scenario: Scenario) -> Setup:
     if not isinstance(scenario, Scenario):
         raise InputError(f"run takes a Scenario, as from load_scenario(path); got {type(scenario).__name__}.")
-    plant, solver = build_plant(scenario.plant), build_solver(scenario.solver)
+    model, solver = build_plant(scenario.plant), build_solver(scenario.solver)
     Objective(scenario.objective.weights)
-    chosen = choose_influent(scenario.influent, plant, scenario.days)
+    chosen = choose_influent(scenario.influent, model, scenario.days)
     samples = sample_count(scenario.days, chosen.influent)
     days = samples / SAMPLES_PER_DAY
     start, stop = scored_samples(samples, None if scenario.window == "auto" else scenario.window)
     prices = choose_prices(scenario.prices, chosen.start, days) if scenario.prices else None
     return Setup(
         scenario=scenario.model_copy(update={"days": days}),
-        plant=plant,
-        model=plant,
+        plant=true_plant(model, scenario.truth, days),
+        model=model,
         solver=solver,
         influent=randomised(chosen, scenario.influent, scenario.seed),
         dry_weather=warm_up_influent(chosen),
         prices=prices,
-        tariff=choose_tariff(scenario.tariff, prices, plant) if scenario.tariff else None,
+        tariff=choose_tariff(scenario.tariff, prices, model) if scenario.tariff else None,
         days=days,
         window=(start / SAMPLES_PER_DAY, stop / SAMPLES_PER_DAY),
     )

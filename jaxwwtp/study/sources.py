@@ -42,6 +42,7 @@ class ChosenInfluent:
 class ChosenPrices:
     prices: Prices
     name: str
+    start: datetime | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -88,12 +89,12 @@ def choose_prices(settings: PriceSettings, start: datetime | None, days: float) 
     if is_built_in("prices", settings.source):
         return ChosenPrices(synthetic_tariff(days), "synthetic tariff")
     reading = load_prices(
-        settings.source, **{"start": start, **options, "days": max(days, settings.days or 0)}
+        settings.source, **{"start": start, **options, "days": max(days, settings.days or 0) or None}
     )
     prices = reading.prices
     if settings.foresight:
         prices = Prices(prices.time, prices.price, prices.end, prices.currency, published=0)
-    return ChosenPrices(prices, Path(settings.source).name, reading.notes, reading.warnings)
+    return ChosenPrices(prices, Path(settings.source).name, reading.start, reading.notes, reading.warnings)
 
 
 def choose_tariff(settings: TariffSettings, prices: ChosenPrices | None, plant: Plant) -> Tariff:

@@ -90,7 +90,7 @@ def test_a_price_spike_moves_aeration_and_the_plan_moves_with_the_spike(mpc, con
     for power, hour in [(early, 3), (late, 15)]:
         during, before = slice(4 * hour, 4 * hour + 8), slice(4 * hour - 4, 4 * hour)
         assert power[during].mean() < 0.7 * flat[during].mean()
-        assert power[before].mean() > flat[before].mean()
+        assert power[before].max() > 1.2 * flat[before].max()
     assert late[12:20].mean() > 1.3 * early[12:20].mean()
 
 

@@ -16,7 +16,7 @@ from jaxwwtp.calibration.estimation import load
 from jaxwwtp.calibration.estimation.process import Interval, Process, Uncertainty
 from jaxwwtp.calibration.estimation.readout import Readout
 from jaxwwtp.calibration.estimation.reestimation import Fit, Reestimation
-from jaxwwtp.calibration.estimation.screening import Health, screen
+from jaxwwtp.calibration.estimation.screening import Health, screen, unrest
 from jaxwwtp.control.interface import OpenLoop
 from jaxwwtp.control.sensors import Sensor
 from jaxwwtp.errors import InputError
@@ -189,8 +189,7 @@ class StateEstimator(eqx.Module):
 @eqx.filter_jit
 def _init(estimator: StateEstimator, time: Array, state: PlantState) -> Memory:
     process, reestimation = estimator.process, estimator.reestimation
-    health = Health.unknown(len(estimator.sensors))
-    last = Interval(time, health.reading, jnp.stack(list(process.plant.open_loop.values())))
+    health, last = Health.unknown(len(estimator.sensors)), process.blank(time)
     fit = None if reestimation is None else reestimation.start(process, last, state, estimator.seed)
     return Memory(last, jnp.int32(0), estimator._start(process, time, state), health, fit, jnp.array(True))
 
@@ -202,12 +201,12 @@ def _update(
     process, number = estimator._current(memory), memory.updates + 1
     readings = as_float([read[name] for name in process.readout.names])
     received = as_float([handles[name] for name in process.plant.handle_names])
-    interval = Interval(
-        time, readings, jnp.where(jnp.isfinite(received), non_negative(received), memory.last.handles)
-    )
+    received = jnp.where(jnp.isfinite(received), non_negative(received), memory.last.handles)
+    interval = Interval(time, readings, received, unrest(process.readout, memory.health, memory.last.unrest))
+    usual = process.usual_readings(estimator._mean(memory.belief), time)
 
     def judge(expected: Array, variance: Array) -> Health:
-        return screen(process.readout, memory.health, readings, expected, variance)
+        return screen(process.readout, memory.health, readings, expected, variance, usual)
 
     belief, health, ok = estimator._assimilate(process, memory.belief, interval, number, judge)
     fit = memory.fit

@@ -78,8 +78,13 @@ class Forecast(eqx.Module):
         mean = self.expected.mean(0)
         return mean, self.expected.var(0, ddof=1) + process.reading_variance(mean)
 
-    def corrected(self, process: Process, readings: Array) -> tuple[Members, Array]:
-        """The members given the readings that are not NaN, and the readings' negative log-likelihood."""
+    def corrected(self, process: Process, readings: Array, parameters: int = 0) -> tuple[Members, Array]:
+        """The members given the readings that are not NaN, and the readings' negative log-likelihood.
+
+        The last entries may be `parameters`. The influent says nothing of them, though its jumps would move them.
+        """
+        width = self.expected.shape[1] + self.members.shape[1]
+        moved = ~jnp.outer(at_inlet(process.readout), jnp.arange(width) >= width - parameters)
         used, mean = jnp.isfinite(readings) & self.ok, self.expected.mean(0)
         readings, spread = jnp.where(used, readings, mean), self.expected.var(0, ddof=1)
         noises = robust_variance(process, readings - mean, spread, process.reading_variance(mean))
@@ -91,7 +96,7 @@ class Forecast(eqx.Module):
             variance = deviations @ deviations / degrees + noise
             gain = deviations @ (table - table[0]) * (used[sensor] / (degrees * variance))
             pull = misfit - deviations / (1 + jnp.sqrt(noise / variance))
-            return table + jnp.outer(pull, gain), used[sensor] * (
+            return table + jnp.outer(pull, gain * moved[sensor]), used[sensor] * (
                 misfit**2 / variance + jnp.log(variance)
             ) / 2
 

@@ -13,7 +13,7 @@ from jaxwwtp.plant.plant import Inflow
 AMMONIUM = "S_NH"
 _UNDILUTED = ("S_ALK",)
 # Runoff beyond this many mean flows starts to scour the sewer, and the solids become this much less certain.
-_SCOURING_FLOW, _FLUSH_GAIN = 2.0, 3.0
+_SCOURING_FLOW, _FLUSH_GAIN = 1.7, 4.0
 
 
 class Factors(NamedTuple):

@@ -63,9 +63,7 @@ class MovingHorizon(StateEstimator):
         )
         count, earlier = self.directions + self.intervals * process.shock_count, self.intervals - 1
         directions = jax.vmap(along)(jnp.eye(count, process.shock_count))
-        handles = jnp.stack(list(process.plant.open_loop.values()))
-        blank = Interval(time, jnp.full(len(self.sensors), jnp.nan, guess.dtype), handles)
-        window = jax.tree.map(lambda leaf: jnp.repeat(leaf[None], earlier, axis=0), blank)
+        window = jax.tree.map(lambda leaf: jnp.repeat(leaf[None], earlier, axis=0), process.blank(time))
         return Horizon(
             guess,
             directions[: self.directions],

@@ -21,6 +21,7 @@ from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.steady import seeded_state
 
 _NUTRIENTS = (load.AMMONIUM, "S_NO")
+_SUBSTRATES = ("X_S", "X_ND")
 _PER_SAMPLE = SAMPLES_PER_DAY**-0.5
 
 
@@ -36,14 +37,14 @@ class Uncertainty(eqx.Module):
     """Of the particulates, beyond both. It grows in a storm."""
     composition: Parameter = parameter(0.1)
     """The lasting part of `organics`."""
-    sludge: Parameter = parameter(0.02)
+    sludge: Parameter = parameter(0.01)
     """What a day adds to the error in all solids together, like the next four."""
-    sludge_parts: Parameter = parameter(0.03)
-    nitrifiers: Parameter = parameter(0.05)
+    sludge_parts: Parameter = parameter(0.02)
+    nitrifiers: Parameter = parameter(0.04)
     clarification: Parameter = parameter(0.2)
     """In the solids above the settler's feed."""
-    nutrients: Parameter = parameter(0.1)
-    """In ammonium and nitrate."""
+    nutrients: Parameter = parameter(0.2)
+    """In ammonium, nitrate and the particulate substrates."""
     reading: Parameter = parameter(0.015)
     """Of a predicted reading, beyond the sensor's noise."""
     first_guess: Parameter = parameter(0.2)
@@ -73,6 +74,8 @@ class Interval(eqx.Module):
     readings: Float[Array, " sensor"]
     handles: Float[Array, " handle"]
     """In the order of `plant.handle_names`."""
+    unrest: Array
+    """A factor on the shocks inside the plant: 1, or more while the model has lately been proved wrong."""
 
 
 class Process(eqx.Module):
@@ -117,11 +120,13 @@ class Process(eqx.Module):
     def usual_at(self, time: Array) -> Inflow:
         return Inflow(*self.usual.at(time, self.plant.kinetics.components))
 
-    def first_guess(self, time: Array, state: PlantState, shocks: Float[Array, " shock"]) -> Array:
-        """One possible start, for standard normal `shocks`."""
-        doubt = self.uncertainty
+    def first_guess(
+        self, time: Array, state: PlantState, shocks: Float[Array, " shock"], nitrifiers: float | None = None
+    ) -> Array:
+        """One possible start, for standard normal `shocks`. The `nitrifiers` may have a spread of their own."""
+        whole = self.uncertainty.first_guess
         spreads = self._state_spreads(
-            doubt.first_guess, doubt.first_guess / 2, 2 * doubt.nitrifiers, 0.2, 0.5
+            whole, whole / 2, whole if nitrifiers is None else nitrifiers, whole, 2 * whole
         )
         state = self._shaken(state, spreads * shocks[load.COUNT :])
         factors = jnp.exp(self._influent_spreads() * shocks[: load.COUNT] / 2)
@@ -140,10 +145,12 @@ class Process(eqx.Module):
 
         gusts = self._influent_spreads() * np.sqrt(1 - load.KEPT**2) * shocks[: load.COUNT]
         factors = load.wander(point.factors, gusts, usual.flow.mean() / self.usual.flow.mean())
+        # Unrest mostly comes with the influent. Blaming the nitrifiers for it would mislead for hours.
+        nitrifiers = doubt.nitrifiers / interval.unrest**0.75
         spreads = self._state_spreads(
-            doubt.sludge, doubt.sludge_parts, doubt.nitrifiers, doubt.clarification, doubt.nutrients
+            doubt.sludge, doubt.sludge_parts, nitrifiers, doubt.clarification, doubt.nutrients
         )
-        start = self._shaken(point.state, _PER_SAMPLE * spreads * shocks[load.COUNT :])
+        start = self._shaken(point.state, _PER_SAMPLE * interval.unrest * spreads * shocks[load.COUNT :])
 
         def step(carry: tuple[PlantState, Array], inflow: Inflow) -> tuple[tuple[PlantState, Array], Array]:
             before, lags = carry
@@ -158,6 +165,15 @@ class Process(eqx.Module):
             step, (start, point.lags), load.disturbed(plant.kinetics, usual, factors)
         )
         return Point(end, factors, lags).flat(), self.readout.expected(lagged.mean(0))
+
+    def blank(self, time: Array) -> Interval:
+        """An interval in open loop with no readings."""
+        readings = as_float(np.full(len(self.readout.names), np.nan))
+        return Interval(time, readings, jnp.stack(list(self.plant.open_loop.values())), as_float(1))
+
+    def usual_readings(self, vector: Array, time: Array) -> Array:
+        """What the sensors would show of this point under the usual influent."""
+        return self._signals(self.point(vector).state, self.usual_at(time), self.plant.open_loop)
 
     def reading_variance(self, expected: Array) -> Array:
         return self.readout.variance(expected, self.uncertainty.reading)
@@ -178,7 +194,8 @@ class Process(eqx.Module):
         nutrients: Parameter,
     ) -> Array:
         kinetics = self.plant.kinetics
-        of_parts = [nitrifiers if name == kinetics.nitrifiers else parts for name in kinetics.particulates]
+        special = {kinetics.nitrifiers: nitrifiers, **dict.fromkeys(_SUBSTRATES, nutrients)}
+        of_parts = [special.get(name, parts) for name in kinetics.particulates]
         return as_float([sludge, clarification, *[nutrients] * len(_NUTRIENTS), *of_parts])
 
     def _shaken(self, state: PlantState, logarithms: Array) -> PlantState:
@@ -186,7 +203,10 @@ class Process(eqx.Module):
         kinetics, settler = self.plant.kinetics, self.plant.settler
         sludge, clarification, *own = jnp.exp(logarithms)
         scales = dict(zip((*_NUTRIENTS, *kinetics.particulates), own, strict=True))
-        scales.update({name: scales[name] * sludge for name in kinetics.particulates})
+        # Nitrifiers live on the nitrogen load, so more sludge need not mean more of them.
+        scales.update(
+            {name: scales[name] * sludge for name in kinetics.particulates if name != kinetics.nitrifiers}
+        )
         rows = jnp.stack([scales.get(name, jnp.ones_like(sludge)) for name in kinetics.components])
         layers = jnp.where(np.arange(1, settler.layers + 1) < settler.feed_layer, clarification, sludge)
         return PlantState(state.tanks * rows[:, None], state.settler_solids * layers, state.settler_solubles)

@@ -18,7 +18,9 @@ from jaxwwtp.calibration.estimation.kalman import (
     unrelated_shocks,
 )
 from jaxwwtp.calibration.estimation.process import Interval, Process
-from jaxwwtp.errors import InputError, unknown_path
+from jaxwwtp.calibration.estimation.screening import at_inlet
+from jaxwwtp.calibration.parameters import path_of
+from jaxwwtp.errors import InputError
 from jaxwwtp.plant.plant import Plant, PlantState
 
 DEFAULT_PRIORS = {
@@ -35,6 +37,9 @@ DEFAULT_PRIORS = {
     "settler.v0": 0.1,
     "settler.r_p": 0.1,
 }
+_GROUPS = ("kinetics.", "settler.", "oxygen_saturation", "carbon_concentration")
+# Until the plant has forgotten the first guess of its solubles, a misfit says nothing of the parameters.
+_SETTLING_SAMPLES = SAMPLES_PER_DAY // 2
 # No value strays further from the model's than this many of its prior's standard deviations.
 _REACH = 4.0
 # Sensors see only the nitrifiers' mass times their growth rate. Holding the mass to its balance tells them apart.
@@ -60,7 +65,7 @@ class Reestimation(eqx.Module):
     """Once a period, fits the last period but one, and tests the result on the last."""
 
     priors: dict[str, Array] = eqx.field(default_factory=lambda: DEFAULT_PRIORS, converter=_as_priors)
-    """The parameters to fit, by path, each with its relative standard deviation about the model's value."""
+    """The parameters to fit, by name or path, each with its relative standard deviation about the model's value."""
     period_hours: int = eqx.field(static=True, default=24)
     drift: Parameter = parameter(0.08)
     """How far a parameter may move in a day, as a share of its prior's standard deviation."""
@@ -74,13 +79,11 @@ class Reestimation(eqx.Module):
             raise InputError(
                 "Re-estimation needs at least one parameter. To switch it off, pass reestimation=None."
             )
-        for name, spread in self.priors.items():
-            if name not in leaves:
-                raise unknown_path("plant parameter", name, leaves)
-            if jnp.shape(leaves[name]) != () or (is_concrete(leaves[name]) and not leaves[name] > 0):
-                raise InputError(
-                    f"Only a single positive number can be re-estimated; {name} is {leaves[name]}."
-                )
+        if len(self._by_path(process.plant)) < len(self.priors):
+            raise InputError(f"A parameter is named twice among {', '.join(self.priors)}. Remove one.")
+        for name, spread in self._by_path(process.plant).items():
+            if is_concrete(leaves[name]) and not leaves[name] > 0:
+                raise InputError(f"{name} is {leaves[name]}, and only a positive value can be re-estimated.")
             if spread.shape != () or (is_concrete(spread) and not 0 < spread <= 1):
                 raise InputError(
                     f"The prior of {name} is a relative spread above 0 and up to 1; got {spread}."
@@ -104,14 +107,16 @@ class Reestimation(eqx.Module):
     def values(self, plant: Plant, deviations: Float[Array, " parameter"]) -> dict[str, Array]:
         leaves, bounded = named_leaves(plant), clip(deviations, -_REACH, _REACH)
         return {
-            name: leaves[name] * jnp.exp(self.priors[name] * deviation)
-            for name, deviation in zip(sorted(self.priors), bounded, strict=True)
+            path: leaves[path] * jnp.exp(spread * deviation)
+            for (path, spread), deviation in zip(self._by_path(plant).items(), bounded, strict=True)
         }
 
     def start(self, process: Process, blank: Interval, state: PlantState, seed: Array) -> Fit:
-        count, process = len(self.priors), _with_nitrifier_error(process, _NITRIFIERS_AT_FIRST / 2)
+        count = len(self.priors)
         draws = standardised(normal_draws(~seed, 0, (self.members, process.shock_count + count)))
-        points = jax.vmap(lambda shocks: process.first_guess(blank.time, state, shocks))(draws[:, count:])
+        points = jax.vmap(
+            lambda shocks: process.first_guess(blank.time, state, shocks, _NITRIFIERS_AT_FIRST)
+        )(draws[:, count:])
         window = jax.tree.map(lambda leaf: jnp.repeat(leaf[None], 2 * self.period, axis=0), blank)
         return Fit(
             window,
@@ -133,10 +138,15 @@ class Reestimation(eqx.Module):
             dataclasses.replace(fit, window=window),
         )
 
+    def _by_path(self, plant: Plant) -> dict[str, Array]:
+        paths = {path: leaf for path, leaf in named_leaves(plant).items() if path.startswith(_GROUPS)}
+        return dict(sorted({path_of(name, paths): spread for name, spread in self.priors.items()}.items()))
+
     def _attempt(
         self, process: Process, fit: Fit, number: Array, present: Array, seed: Array
     ) -> tuple[Fit, Array]:
-        size, process = len(present), _with_nitrifier_error(process, _NITRIFIERS_PER_DAY)
+        size = len(present)
+        process = eqx.tree_at(lambda old: old.uncertainty.nitrifiers, process, as_float(_NITRIFIERS_PER_DAY))
         start = self._drifted(fit.members, normal_draws(~seed, number + 1, (self.members, len(self.priors))))
 
         # One loop makes all three passes, so that the plant is compiled once: fit, test the old, test the new.
@@ -145,7 +155,11 @@ class Reestimation(eqx.Module):
             members = jnp.where(index == 0, fitted, fitted.at[:, size:].set(tested))
             rows = jnp.minimum(index, 1) * self.period + jnp.arange(self.period)
             end, loss = self._filter(
-                process, members, jax.tree.map(lambda leaf: leaf[rows], fit.window), number + rows, seed
+                process,
+                members,
+                jax.tree.map(lambda leaf: leaf[rows], fit.window),
+                number - 2 * self.period + rows,
+                seed,
             )
             return jnp.where((index == 0) & jnp.isfinite(loss), end, fitted), (end[:, :size].mean(0), loss)
 
@@ -170,7 +184,9 @@ class Reestimation(eqx.Module):
                 return jnp.concatenate([point, member[-count:]]), expected
 
             draws = normal_draws(seed, number, (self.members, process.shock_count))
-            return Forecast.of(advance, members, draws).corrected(process, interval.readings)
+            telling = at_inlet(process.readout) | (number >= _SETTLING_SAMPLES)
+            readings = jnp.where(telling, interval.readings, jnp.nan)
+            return Forecast.of(advance, members, draws).corrected(process, readings, parameters=count)
 
         members, losses = jax.lax.scan(cycle, members, (intervals, numbers))
         return members, losses.sum()
@@ -179,11 +195,8 @@ class Reestimation(eqx.Module):
         """A period's drift. It is drawn towards the prior, so what the data never show stays as uncertain as that."""
         count, kept = len(self.priors), jnp.exp(-(self.drift**2) * self.period / SAMPLES_PER_DAY / 2)
         drifted = kept * members[:, -count:] + jnp.sqrt(1 - kept**2) * unrelated_shocks(members, draws)
-        return members.at[:, -count:].set(drifted)
-
-
-def _with_nitrifier_error(process: Process, error: float) -> Process:
-    return eqx.tree_at(lambda old: old.uncertainty.nitrifiers, process, as_float(error))
+        excess = drifted.mean(0) - clip(drifted.mean(0), 1 - _REACH, _REACH - 1)
+        return members.at[:, -count:].set(drifted - excess)
 
 
 def _sludge_scales(process: Process, present: Array, wanted: Array) -> Array:

@@ -13,6 +13,9 @@ _WILD, _ODD = 6.0, 2.5
 _CALM_SAMPLES = 2
 _WITNESSES = 3
 _SAME = 1e-9
+# An influent reading within this share of the usual is believed, however suddenly it returns there.
+_NEAR_USUAL = 0.25
+_UNREST_GAIN, _UNREST_KEPT, _MOST_UNREST = 2.0, 0.8, 8.0
 
 
 class Health(eqx.Module):
@@ -36,8 +39,10 @@ def at_inlet(readout: Readout) -> np.ndarray:
     return np.array([name.startswith("influent.") for name in readout.names])
 
 
-def screen(readout: Readout, health: Health, readings: Array, expected: Array, variance: Array) -> Health:
-    """Judge new readings by their prediction and its variance, sensor noise included."""
+def screen(
+    readout: Readout, health: Health, readings: Array, expected: Array, variance: Array, usual: Array
+) -> Health:
+    """Judge new readings by their prediction and its variance, sensor noise included, and by the `usual` ones."""
     margin = _WILD * readout.noise
     present = (
         jnp.isfinite(readings) & (readings >= readout.low - margin) & (readings <= readout.high + margin)
@@ -58,9 +63,17 @@ def screen(readout: Readout, health: Health, readings: Array, expected: Array, v
         calm_for < _CALM_SAMPLES,
         (jnp.abs(surprise) > _WILD) & (sudden | health.rejected),
     )
+    suspect &= ~(at_inlet(readout) & (jnp.abs(readings - usual) < _NEAR_USUAL * usual))
     wild = live & suspect & ~_confirmed(readout, live, odd & live & (health.wild_for <= 1), health.wild_for)
     wild_for = jnp.where(wild, jnp.minimum(health.wild_for + 1, 2), 0)
     return Health(readings, surprise, repeats, wild_for, calm_for, ~live | wild)
+
+
+def unrest(readout: Readout, health: Health, before: Array) -> Array:
+    """How much to widen the next shocks. A trusted reading that is far off shows an event the model lacks."""
+    trusted = ~health.rejected & ~at_inlet(readout) & jnp.isfinite(health.surprise)
+    excess = jnp.where(trusted, jnp.abs(health.surprise), 0).max() - _ODD
+    return jnp.clip(jnp.maximum(1 + _UNREST_GAIN * excess, _UNREST_KEPT * before), 1, _MOST_UNREST)
 
 
 def _confirmed(readout: Readout, live: Array, witnesses: Array, wild_for: Array) -> Array:

@@ -1,0 +1,188 @@
+"""The ensemble filter beside moving-horizon estimation and the uncorrected model; then periodic re-estimation.
+
+The plant runs once and its sensors are recorded. Every two hours from day 2, each estimate is run four hours
+ahead, with the true influent and handles, so that the error in the effluent is the estimate's alone.
+"""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from common import WEATHERS, arguments, influent_name, load_weather, machine, print_table
+
+import jaxwwtp as ww
+from jaxwwtp.arrays import SAMPLE_MINUTES, SAMPLES_PER_DAY, named_leaves
+from jaxwwtp.calibration.estimation import EnsembleFilter, MovingHorizon, StateEstimator, default_sensors
+from jaxwwtp.control.interface import Controller, Observation
+from jaxwwtp.control.pi import default_pi
+from jaxwwtp.control.schedule import Schedule
+from jaxwwtp.mpc.prediction import Predictor
+from jaxwwtp.plant.plant import Plant, PlantState
+from jaxwwtp.sim.integrator import Integrator
+from jaxwwtp.sim.result import Result
+from jaxwwtp.sim.steady import equilibrium
+
+DAYS, AHEAD = 14, 16
+STARTS = np.arange(2 * SAMPLES_PER_DAY, DAYS * SAMPLES_PER_DAY - AHEAD - 1, 8)
+EFFLUENT = ["effluent.S_NH", "effluent.TN", "effluent.TSS"]
+RATES = ["mu_H", "K_S", "K_OH", "K_NO", "b_H", "eta_g", "eta_h", "k_h", "K_X", "K_NH", "b_A", "K_OA", "k_a"]
+
+
+class Recorded(Controller):
+    """Another controller, with each sensor's mean over the last 15 minutes in the log."""
+
+    inner: Controller
+    installed: dict[str, Any]
+
+    @property
+    def sensors(self) -> dict[str, Any]:
+        return self.installed
+
+    def init(self, observation: Observation) -> Any:
+        return self.inner.init(observation), {
+            name: jnp.full(SAMPLE_MINUTES, reading) for name, reading in observation.measurements.items()
+        }
+
+    def step(self, memory: Any, observation: Observation) -> Any:
+        commands, inner = self.inner.step(memory[0], observation)
+        recent = jax.tree.map(lambda old, new: jnp.append(old[1:], new), memory[1], observation.measurements)
+        return commands, (inner, recent)
+
+    def log(self, memory: Any, observation: Observation) -> dict[str, Any]:
+        return {name: recent.mean() for name, recent in memory[1].items()}
+
+
+def record(truth: Plant, weather: str, synthetic: bool, seed: int) -> tuple[Result, ww.Influent]:
+    """The benchmark's protocol under the default loops."""
+    loops, influent = Recorded(default_pi(truth), default_sensors(truth)), load_weather(weather, synthetic)
+    steady, dry = equilibrium(truth, loops.inner), load_weather("dry", synthetic)
+    warm = ww.simulate(truth, dry, days=DAYS, state=steady, controller=loops, seed=seed + 100).end.rewound()
+    return ww.simulate(truth, influent, days=DAYS, state=warm, controller=loops, seed=seed), influent
+
+
+@eqx.filter_jit
+def track(estimator: StateEstimator, guess: PlantState, times: Any, readings: Any, handles: Any) -> Any:
+    def update(memory: Any, row: Any) -> Any:
+        return estimator.update(memory, *row), estimator.estimate(memory)
+
+    # A sample logs the readings before it, and the handles after it.
+    rows = (
+        *jax.tree.map(lambda series: series[1:], (times, readings)),
+        jax.tree.map(lambda series: series[:-1], handles),
+    )
+    return jax.lax.scan(update, estimator.init(times[0], guess), rows)[1]
+
+
+@jax.jit
+def errors(plants: Plant, states: PlantState, run: Result, influent: ww.Influent) -> Any:
+    """The root mean square error of each effluent variable."""
+    handles = run.handles()
+
+    def from_sample(sample: Any) -> Any:
+        plant, state = jax.tree.map(lambda series: series[sample], (plants, states))
+        predictor, ahead = (
+            Predictor(plant, Integrator(step_minutes=3), SAMPLE_MINUTES),
+            sample + np.arange(AHEAD),
+        )
+        plan = {name: handles[name][ahead] for name in run.actions}
+        future = predictor.predict(
+            state, plant.open_loop, plan, predictor.outlook(influent, run.time[sample], AHEAD)
+        )
+        return jnp.stack([future[name] - run[name][ahead + 1] for name in EFFLUENT])
+
+    return jnp.sqrt(jnp.mean(jax.vmap(from_sample)(STARTS) ** 2, axis=(0, 2)))
+
+
+class Study:
+    def __init__(self, synthetic: bool) -> None:
+        self.synthetic, self.plant = synthetic, ww.bsm1()
+        self.guess = equilibrium(self.plant, default_pi(self.plant)).state
+        self.parts = self.plant, default_sensors(self.plant), ww.synthetic_influent("dry")
+
+    def estimates(self, estimator: StateEstimator, run: Result) -> Any:
+        return jax.block_until_ready(track(estimator, self.guess, run.time, run.log, run.handles()))
+
+    def comparison(self) -> Iterator[list[str]]:
+        estimators = {
+            "ensemble filter": EnsembleFilter(*self.parts, reestimation=None),
+            "moving horizon": MovingHorizon(*self.parts, reestimation=None),
+        }
+        for seed, weather in enumerate(WEATHERS):
+            run, influent = record(self.plant, weather, self.synthetic, seed)
+            name = influent_name(weather, self.synthetic)
+            for label, estimator in estimators.items():
+                found = self.estimates(estimator, run)
+                left_out = sum(int(flags.sum()) for flags in found.rejected.values())
+                yield [name, label, *_figures(errors(found.plant, found.state, run, influent)), str(left_out)]
+            replay = Schedule(run.time, {handle: run[handle] for handle in run.actions})
+            blind = ww.simulate(self.plant, self.parts[2], days=DAYS, state=self.guess, controller=replay)
+            states = jax.tree.map(lambda series: series[:-1], blind.states)
+            yield [name, "no correction", *_figures(errors(found.plant, states, run, influent)), ""]
+
+    def reestimation(self, patterns: int) -> Iterator[list[str]]:
+        leaves = named_leaves(self.plant)
+        for seed in range(patterns + len(WEATHERS)):
+            signs = np.random.default_rng(1000 + seed).choice([-1, 1], len(RATES))
+            factors = (
+                {"mu_A": 0.85, **dict(zip(RATES, 1 + 0.1 * signs, strict=True))} if seed < patterns else {}
+            )
+            truth = self.plant.with_parameters(
+                {f"kinetics.{n}": leaves[f"kinetics.{n}"] * f for n, f in factors.items()}
+            )
+            weather = WEATHERS[seed % len(WEATHERS)]
+            run, influent = record(truth, weather, self.synthetic, seed)
+            fitted = self.estimates(EnsembleFilter(*self.parts), run)
+            fixed = self.estimates(EnsembleFilter(*self.parts, reestimation=None), run)
+            off = 100 * (fitted.plant.kinetics.mu_A / truth.kinetics.mu_A - 1)
+            yield [
+                f"off, pattern {seed + 1}" if factors else "the model",
+                influent_name(weather, self.synthetic),
+                f"{off[7 * SAMPLES_PER_DAY]:+.1f} %",
+                f"{off[-1]:+.1f} %",
+                f"{fitted.acceptances[-1]} of {fitted.tries[-1]}",
+                *(
+                    " / ".join(_figures(errors(each.plant, each.state, run, influent))[:2])
+                    for each in [fitted, fixed]
+                ),
+            ]
+
+    def speed(self) -> Iterator[list[str]]:
+        run, _ = record(self.plant, "dry", self.synthetic, 0)
+        for label, estimator in {
+            "ensemble filter": EnsembleFilter(*self.parts, reestimation=None),
+            "with re-estimation": EnsembleFilter(*self.parts),
+            "moving horizon": MovingHorizon(*self.parts, reestimation=None),
+        }.items():
+            began = time.perf_counter()
+            self.estimates(estimator, run)
+            yield [label, f"{time.perf_counter() - began:.1f} s"]
+
+
+def _figures(values: Any) -> list[str]:
+    return [f"{value:.3f}" for value in values]
+
+
+if __name__ == "__main__":
+    parser = arguments(__doc__)
+    parser.add_argument("--patterns", type=int, default=6, help="how many wrong plants to re-estimate")
+    options = parser.parse_args()
+    ww.configure()
+    study = Study(options.synthetic)
+    print_table(
+        machine(), ["Influent", "Estimate", "S_NH", "TN", "TSS", "Readings left out"], study.comparison()
+    )
+    header = [
+        "True plant",
+        "Influent",
+        "mu_A, day 7",
+        "Day 14",
+        "Accepted",
+        "S_NH / TN",
+        "Without re-estimation",
+    ]
+    print_table("Re-estimation", header, study.reestimation(options.patterns))
+    print_table("Once compiled", ["Estimator", "A fortnight"], study.speed())

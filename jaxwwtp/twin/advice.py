@@ -1,0 +1,73 @@
+"""A twin's plan as a schedule, with the effluent that it should give."""
+
+import dataclasses
+from datetime import datetime
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxwwtp.arrays import SAMPLE_MINUTES
+from jaxwwtp.control.interface import Observation
+from jaxwwtp.mpc.prediction import Outlook
+from jaxwwtp.plant.plant import PlantState
+from jaxwwtp.twin.controller import Twin, TwinRecord
+
+BAND = 0.9
+_DRAWS = 48
+
+
+@dataclasses.dataclass(frozen=True)
+class Advice:
+    """Every series has a row for each quarter-hour of the horizon."""
+
+    time: np.ndarray
+    """When each row begins, in days on the clock of the measurements."""
+    start: datetime | None
+    """The instant of the first row, if the measurements have dates."""
+    actions: dict[str, np.ndarray]
+    """Handles, and set-points for the plant's own loops."""
+    effluent: dict[str, np.ndarray]
+    """Each limited variable at the end of each row, g/m³."""
+    low: dict[str, np.ndarray]
+    high: dict[str, np.ndarray]
+    """A 90 % band from the uncertainty of the state and the influent, if the schedule were never revised."""
+    parameters: dict[str, float]
+    """As last re-estimated."""
+    rejected: tuple[str, ...]
+    """The sensors whose last reading was missing or left out."""
+
+
+@eqx.filter_jit
+def foresee(twin: Twin, memory: TwinRecord, observation: Observation) -> tuple[dict[str, Array], ...]:
+    """The actions from now on, and the expected, low and high effluent."""
+    estimate = twin.estimator.estimate(memory.estimation)
+    mpc, control = twin.planning_with(estimate), memory.control
+    predictor, plan = mpc.planner.predictor, control.plan
+    previous = mpc.previous(control, observation)
+
+    def effluent(future: tuple[PlantState, Outlook]) -> tuple[dict[str, Array], Array]:
+        prediction = predictor.predict(future[0], previous, plan, future[1])
+        stream = prediction.stream("effluent")
+        return {name: stream[name] for name in predictor.plant.limits}, prediction.ok
+
+    likeliest = estimate.state, mpc.outlook(control, observation, 1)
+    drawn = twin.estimator.samples(memory.estimation, _DRAWS), mpc.outlook(control, observation, _DRAWS)
+    futures, sound = jax.lax.map(
+        effluent, jax.tree.map(lambda one, many: jnp.concatenate([one[None], many]), likeliest, drawn)
+    )
+
+    def edge(series: Array, side: int) -> Array:
+        quantile = jnp.nanquantile(
+            jnp.where(sound[1:, None], series[1:], jnp.nan), (1 + side * BAND) / 2, axis=0
+        )
+        return side * jnp.maximum(side * quantile, side * series[0])
+
+    by_sample = jnp.repeat(plan, predictor.block_minutes // SAMPLE_MINUTES, axis=0)
+    return (
+        predictor.space.handles(by_sample),
+        {name: series[0] for name, series in futures.items()},
+        *({name: edge(series, side) for name, series in futures.items()} for side in (-1, 1)),
+    )

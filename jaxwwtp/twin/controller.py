@@ -1,0 +1,156 @@
+"""The whole loop as one controller, which knows nothing but its sensors."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxwwtp.arrays import SAMPLE_MINUTES, as_float, select
+from jaxwwtp.calibration.estimation.estimator import Estimate, Memory, StateEstimator
+from jaxwwtp.control.interface import Controller, Information, Observation
+from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.mpc.controller import EconomicMPC, PlanRecord
+from jaxwwtp.mpc.foresight import AMMONIUM, FLOW
+from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.plant import PlantState
+from jaxwwtp.plant.signals import stream
+
+_LOGGED = ("S_NH", "S_NO", "TSS")
+
+
+class Meter(eqx.Module):
+    """Sums of readings and handles over the present quarter-hour. A missing reading is not counted."""
+
+    sums: dict[str, Array]
+    counts: dict[str, Array]
+
+    @classmethod
+    def of(cls, values: Mapping[str, Array], sign: float = 1.0) -> "Meter":
+        seen = {name: jnp.isfinite(value) for name, value in values.items()}
+        return cls(
+            {name: sign * jnp.where(seen[name], value, 0) for name, value in values.items()},
+            {name: sign * as_float(seen[name]) for name in values},
+        )
+
+    def plus(self, values: Mapping[str, Array]) -> "Meter":
+        return jax.tree.map(jnp.add, self, Meter.of(values))
+
+    def means(self) -> dict[str, Array]:
+        return {
+            name: jnp.where(count > 0, self.sums[name] / jnp.maximum(count, 1), jnp.nan)
+            for name, count in self.counts.items()
+        }
+
+
+class TwinRecord(eqx.Module):
+    """A twin's memory. `twin.estimator.estimate(record.estimation)` is what it believes."""
+
+    estimation: Memory
+    control: PlanRecord
+    meter: Meter
+
+
+class Twin(Controller):
+    """Made by `digital_twin`."""
+
+    estimator: StateEstimator
+    mpc: EconomicMPC
+    first_guess: PlantState
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        loops = {**self.mpc.fallback.sensors, **self.mpc.planner.predictor.loops.sensors}
+        return {**loops, **self.estimator.sensors}
+
+    @property
+    def information(self) -> Information:
+        return Information(state="estimated", forecast=self.mpc.foresight.name)
+
+    @property
+    def plan_every_minutes(self) -> int:
+        return SAMPLE_MINUTES
+
+    def init(self, observation: Observation) -> TwinRecord:
+        estimation = self.estimator.init(observation.time, self.first_guess)
+        return TwinRecord(estimation, self.mpc.init(observation), Meter.of(self._metered(observation), 0.0))
+
+    def plan(self, memory: TwinRecord, observation: Observation) -> TwinRecord:
+        now = self._metered(observation)
+        means = memory.meter.plus(now).means()
+        handles = {
+            **observation.handles,
+            **{name: means[name] for name in observation.handles if name in means},
+        }
+        # At the takeover no time has passed yet.
+        has_run = observation.time > memory.estimation.last.time + observation.step_days / 2
+        memory = select(has_run, self.assimilate(memory, observation, means, handles), memory)
+        # The next step meters this instant again, and it belongs to the quarter-hour that has ended.
+        memory = dataclasses.replace(memory, meter=Meter.of(now, -1.0))
+        return observation.every(
+            self.mpc.plan_every_minutes, lambda kept: self.replan(kept, observation), memory
+        )
+
+    def step(self, memory: TwinRecord, observation: Observation) -> tuple[Handles, TwinRecord]:
+        rejected = dict(zip(sorted(self.estimator.sensors), memory.estimation.health.rejected, strict=True))
+        trusted = {
+            name: jnp.where(rejected.get(name, False), jnp.nan, reading)
+            for name, reading in observation.measurements.items()
+        }
+        commands, control = self.mpc.step(
+            memory.control, dataclasses.replace(observation, measurements=trusted)
+        )
+        return commands, TwinRecord(memory.estimation, control, memory.meter.plus(self._metered(observation)))
+
+    def log(self, memory: TwinRecord, observation: Observation) -> Mapping[str, Array]:
+        estimate = self.estimator.estimate(memory.estimation)
+        return {
+            **self.mpc.log(memory.control, observation),
+            **{f"parameter.{name}": value for name, value in estimate.parameters.items()},
+            **{
+                f"estimate.effluent.{name}": value
+                for name, value in effluent(estimate).items()
+                if name in _LOGGED
+            },
+            **{f"rejected.{name}": as_float(left_out) for name, left_out in estimate.rejected.items()},
+        }
+
+    def assimilate(
+        self, memory: TwinRecord, observation: Observation, readings: Mapping[str, Array], handles: Handles
+    ) -> TwinRecord:
+        """Take in the means of the quarter-hour that ends now."""
+        estimation = self.estimator.update(memory.estimation, observation.time, readings, handles)
+        believed = self.believed(self.estimator.estimate(estimation), observation)
+        return TwinRecord(estimation, self.mpc.observe(memory.control, believed), memory.meter)
+
+    def replan(self, memory: TwinRecord, observation: Observation) -> TwinRecord:
+        estimate = self.estimator.estimate(memory.estimation)
+        control = self.planning_with(estimate).replan(memory.control, self.believed(estimate, observation))
+        return dataclasses.replace(memory, control=control)
+
+    def planning_with(self, estimate: Estimate) -> EconomicMPC:
+        """The MPC on the model as it was last re-estimated."""
+        return eqx.tree_at(lambda mpc: mpc.planner.predictor.plant, self.mpc, estimate.plant)
+
+    def believed(self, estimate: Estimate, observation: Observation) -> Observation:
+        """What the MPC is told in place of the truth."""
+        ammonium = estimate.inflow.concentrations[estimate.plant.kinetics.components.index("S_NH")]
+        measurements = {FLOW: estimate.flow, AMMONIUM: ammonium}
+        return dataclasses.replace(observation, measurements=measurements, state=estimate.state)
+
+    def _metered(self, observation: Observation) -> dict[str, Array]:
+        # The shares are many, and they stay as they are unless the plan moves them.
+        moved = self.mpc.planner.space.names
+        handles = {
+            name: value
+            for name, value in observation.handles.items()
+            if "_share" not in name or name in moved
+        }
+        return {**{name: observation.measurements[name] for name in self.estimator.sensors}, **handles}
+
+
+def effluent(estimate: Estimate) -> dict[str, Array]:
+    plant = estimate.plant
+    return stream(plant, estimate.state, estimate.inflow, plant.open_loop, "effluent")

@@ -1,0 +1,227 @@
+"""A twin beside a plant that jaxwwtp does not simulate: timestamped measurements in, actions out."""
+
+import dataclasses
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, SAMPLES_PER_DAY, float_leaves
+from jaxwwtp.control.interface import Observation
+from jaxwwtp.errors import InputError, SimulationError, unknown_name
+from jaxwwtp.inputs.prices import Prices
+from jaxwwtp.mpc.setpoints import direct
+from jaxwwtp.mpc.space import PlanSpace
+from jaxwwtp.twin.advice import Advice, foresee
+from jaxwwtp.twin.clock import Clock, Moment
+from jaxwwtp.twin.controller import Twin, TwinRecord
+from jaxwwtp.twin.intake import Intake
+from jaxwwtp.twin.storage import check_settings, read_state, write_state
+
+_LONGEST_GAP_DAYS = 30
+# Prices are held in a table of one size, so that a new file of them reuses the compiled code.
+_PRICE_DAYS_BACK, _PRICE_DAYS = 7, 10
+
+
+class LiveTwin:
+    """Call `step` whenever there are measurements: every minute, or every quarter of an hour.
+
+    Times are datetimes (UTC unless they have a zone), or days from a Monday's midnight.
+    """
+
+    def __init__(self, twin: Twin) -> None:
+        if not isinstance(twin, Twin):
+            raise InputError(
+                f"A LiveTwin takes a twin, as from digital_twin(plant); got {type(twin).__name__}."
+            )
+        self._twin = float_leaves(twin, integers=False)
+        self._clock: Clock | None = None
+        self._prices: tuple[Prices, Moment] | None = (
+            (twin.mpc.market.prices, 0.0) if twin.mpc.market else None
+        )
+        self._open_loop = {name: float(value) for name, value in twin.estimator.plant.open_loop.items()}
+        self._intake = Intake(0.0, self._open_loop)
+        self._memory: TwinRecord = eqx.filter_eval_shape(_init, self._twin, self._observation(0))
+
+    @property
+    def time(self) -> Moment | None:
+        """Of the last measurements."""
+        minute = self._intake.minute
+        return self._clock and (self._clock.instant(minute) or minute / MINUTES_PER_DAY)
+
+    def step(
+        self, time: Moment, measurements: Mapping[str, float], handles: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """`observe`, then the actions to apply from now on. It plans anew once a period."""
+        self.observe(time, measurements, handles)
+        mpc = self._twin.mpc
+        if not self._memory.control.age_minutes < mpc.plan_every_minutes and self._intake.just_closed:
+            self._replan()
+        control = self._memory.control
+        block = float(control.age_minutes) / mpc.planner.predictor.block_minutes
+        if block >= mpc.planner.blocks:
+            warnings.warn("The twin has no sound plan, so it gives its typical actions.", stacklevel=2)
+        row = (
+            np.asarray(control.plan)[int(block)] if block < mpc.planner.blocks else mpc.planner.reserve[0, 0]
+        )
+        actions = {
+            name: float(value) for name, value in jax.device_get(_actions(mpc.planner.space, row)).items()
+        }
+        self._intake.handles.update(direct(actions))
+        return actions
+
+    def observe(
+        self, time: Moment, measurements: Mapping[str, float], handles: Mapping[str, float] | None = None
+    ) -> None:
+        """Take in readings by signal, and what the plant received since the last call.
+
+        A reading that is left out or NaN is missing. A handle that is left out is as last advised or reported.
+        """
+        readings = _numbers("sensor", measurements, list(self._twin.sensors))
+        received = _numbers("handle", handles or {}, list(self._open_loop))
+        clock = self._clock or Clock.starting(time)
+        minute = clock.minute(time)
+        if self._clock is None:
+            self._clock, self._intake = clock, Intake(minute, {**self._open_loop, **received})
+            self._memory = _init(self._twin, self._observation(self._intake.quarter))
+            return
+        if not 0 < minute - self._intake.minute <= _LONGEST_GAP_DAYS * MINUTES_PER_DAY:
+            raise InputError(
+                f"{clock.show(minute)} must be later than the last measurements, of {clock.show(self._intake.minute)}, "
+                f"and by at most {_LONGEST_GAP_DAYS} days. Give them in order, or start a new twin."
+            )
+        for quarter, means, mean_handles in self._intake.advance(minute, readings, received):
+            seen = {name: np.float64(means.get(name, np.nan)) for name in self._twin.estimator.sensors}
+            self._memory = _assimilate(
+                self._twin, self._memory, self._observation(quarter, mean_handles), seen
+            )
+
+    def advice(self) -> Advice:
+        """A new plan from the last whole quarter-hour. Nothing is assumed of whether it is followed."""
+        if self._clock is None:
+            raise InputError("The twin has no measurements yet. Give it some through step() or observe().")
+        if self._memory.control.age_minutes != 0:
+            self._replan()
+        if self._memory.control.age_minutes != 0:
+            raise SimulationError(
+                "The twin found no sound plan. Check the units of measurements and handles."
+            )
+        quarter = self._intake.quarter
+        actions, *effluent = jax.device_get(foresee(self._priced(), self._memory, self._observation(quarter)))
+        estimate, names = (
+            self._twin.estimator.estimate(self._memory.estimation),
+            self._twin.mpc.planner.space.names,
+        )
+        return Advice(
+            (quarter + np.arange(len(actions[names[0]]))) / SAMPLES_PER_DAY,
+            self._clock.instant(quarter * SAMPLE_MINUTES),
+            {name: actions[name] for name in names},
+            *effluent,
+            parameters={name: float(value) for name, value in estimate.parameters.items()},
+            rejected=tuple(name for name, left_out in estimate.rejected.items() if left_out),
+        )
+
+    def set_prices(self, prices: Prices, start: Moment) -> None:
+        """Newer prices, whose day 0 is at `start`. Until then, day 0 of the twin's own is day 0 of its clock."""
+        if self._prices is None:
+            raise InputError(
+                "This twin was made without prices. Make it with digital_twin(plant, prices=...)."
+            )
+        self._prices = prices, start
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """A crash leaves the old file or the new one, whole."""
+        if self._clock is None:
+            raise InputError("The twin has no measurements yet, so there is nothing to save.")
+        monday = self._clock.monday and self._clock.monday.isoformat()
+        header = {"monday": monday, "intake": dataclasses.asdict(self._intake), "settings": self._settings()}
+        write_state(Path(path), header, self._memory)
+
+    def restore(self, path: str | os.PathLike[str]) -> None:
+        """Go on from a state that a twin with the same sensors, handles and horizon saved."""
+        header, memory = read_state(Path(path), self._memory)
+        check_settings(Path(path), header["settings"], self._settings())
+        self._clock = Clock(header["monday"] and datetime.fromisoformat(header["monday"]))
+        self._intake, self._memory = Intake(**header["intake"]), memory
+
+    def _settings(self) -> dict[str, list[str]]:
+        """Those that give the memory's numbers their meaning, beyond its shapes."""
+        estimator = self._twin.estimator
+        return {
+            "sensors": sorted(estimator.sensors),
+            "handles": list(self._twin.mpc.planner.space.names),
+            "re-estimated parameters": sorted(estimator.reestimation.priors)
+            if estimator.reestimation
+            else [],
+        }
+
+    def _replan(self) -> None:
+        self._memory = _replan(self._priced(), self._memory, self._observation(self._intake.quarter))
+
+    def _observation(self, quarter: int, handles: Mapping[str, float] | None = None) -> Observation:
+        numbers = {name: np.float64(value) for name, value in (handles or self._intake.handles).items()}
+        no_readings = dict.fromkeys(self._twin.sensors, np.float64(np.nan))
+        time = np.float64(quarter / SAMPLES_PER_DAY)
+        return Observation(time, no_readings, numbers, None, None, 1 / SAMPLES_PER_DAY)  # type: ignore[arg-type]
+
+    def _priced(self) -> Twin:
+        """With the prices of the last week and of the horizon, as far as they are published, on the twin's clock."""
+        if self._prices is None or self._clock is None:
+            return self._twin
+        (prices, start), now = self._prices, self._intake.quarter / SAMPLES_PER_DAY
+        offset = (self._clock.minute(start) if start else 0) / MINUTES_PER_DAY
+        if not offset <= now < offset + float(prices.end):
+            raise InputError(
+                f"The prices do not cover {self._clock.show(self._intake.minute)}. Give newer ones."
+            )
+        first = max(now - _PRICE_DAYS_BACK, math.ceil(offset * SAMPLES_PER_DAY - 1e-6) / SAMPLES_PER_DAY)
+        grid = np.arange(_PRICE_DAYS * SAMPLES_PER_DAY) / SAMPLES_PER_DAY
+        table = Prices(grid, prices.expected(first - offset + grid, now - offset), published=0)
+        shifted = eqx.tree_at(lambda p: (p.time, p.end), table, (table.time + first, table.end + first))
+        return eqx.tree_at(lambda twin: twin.mpc.market.prices, self._twin, shifted)
+
+
+def _numbers(kind: str, given: Mapping[str, float], names: list[str]) -> dict[str, float]:
+    """Without the missing ones."""
+    numbers = {}
+    for name, value in given.items():
+        if name not in names:
+            raise unknown_name(kind, name, names)
+        try:
+            numbers[name] = math.nan if value is None else float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be one number, or NaN if it is missing; got {value!r}.") from None
+    return {name: number for name, number in numbers.items() if math.isfinite(number)}
+
+
+_replan = eqx.filter_jit(Twin.replan)
+
+
+@eqx.filter_jit
+def _init(twin: Twin, observation: Observation) -> TwinRecord:
+    return float_leaves(twin.init(observation), integers=False)
+
+
+@eqx.filter_jit
+def _actions(space: PlanSpace, row: Array) -> dict[str, Array]:
+    return space.handles(space.rounded(row))
+
+
+@eqx.filter_jit
+def _assimilate(
+    twin: Twin, memory: TwinRecord, observation: Observation, readings: dict[str, Array]
+) -> TwinRecord:
+    # One long step ages the plan and meters the demand. The plant's own loops are not the twin's to run.
+    _, control = twin.mpc.step(memory.control, observation)
+    control = dataclasses.replace(control, integrals=twin.mpc.planner.predictor.loops.init(observation))
+    memory = twin.assimilate(
+        dataclasses.replace(memory, control=control), observation, readings, observation.handles
+    )
+    return float_leaves(memory, integers=False)

@@ -1,0 +1,53 @@
+"""The twin on a simulated plant. Every run has one fault, if only a void one, so that all share their code."""
+
+import numpy as np
+import pytest
+
+import jaxwwtp as ww
+from jaxwwtp.study.runner import Trial
+from jaxwwtp.study.setup import prepare
+
+pytestmark = pytest.mark.slow
+NO_FAULT = {"sensor": "influent.Q", "days": 0}
+
+
+def scenario(influent="bsm1-dry", fault=NO_FAULT, days=14, **truth):
+    return ww.Scenario(controller="twin", influent=influent, days=days, truth={"faults": [fault], **truth})
+
+
+def minutes_over(summary):
+    return sum(over["minutes"] for over in summary["violations"].values())
+
+
+@pytest.mark.parametrize(("weather", "percent"), [("dry", 1), ("storm", 2)])
+def test_it_beats_pi_from_its_sensors_alone(official_data, weather, percent):
+    summary = ww.run(scenario(f"bsm1-{weather}")).summary
+    assert summary["information"] == {"state": "estimated", "forecast": "pattern"}
+    assert max(over["percent"] for over in summary["violations"].values()) <= percent
+    assert summary["indices"]["EQI"] <= 0.92 * summary["baseline"]["indices"]["EQI"]
+    assert summary["indices"]["OCI"] <= 0.96 * summary["baseline"]["indices"]["OCI"]
+
+
+def test_changing_the_future_changes_no_present_action(dry):
+    trial = Trial.of(prepare(scenario("dry")))
+    later = dry.time > 0.5
+    flood = ww.Influent(
+        dry.time, dry.flow * (1 + later), {c: dry[c] * (1 + later / 2) for c in dry.components}
+    )
+    calm, flooded = (
+        trial.protocol.run("", trial.controller, each, trial.start(), 1) for each in [dry, flood]
+    )
+    for name, actions in calm.actions.items():
+        assert (actions[:49] == flooded.actions[name][:49]).all()
+    assert np.abs(calm.actions["Qr"][49:] - flooded.actions["Qr"][49:]).max() > 1000
+
+
+def test_it_finds_slow_nitrifiers_and_survives_a_lost_sensor(official_data):
+    kinetics = {"mu_A": 0.425, "mu_H": 4.4, "K_NH": 0.9, "K_OA": 0.44, "b_H": 0.27, "k_h": 3.3}
+    run = ww.run(
+        scenario(fault={"sensor": "tank5.S_NH", "kind": "stuck", "start": 9, "days": 1}, kinetics=kinetics)
+    )
+    assert run.result.log["parameter.kinetics.mu_A"][0] == 0.5
+    assert float(run.result.log["parameter.kinetics.mu_A"][7 * 96]) == pytest.approx(0.425, rel=0.05)
+    assert run.summary["twin"]["rejected_minutes"]["tank5.S_NH"] > 0.8 * 1440
+    assert minutes_over(run.summary) < 0.25 * minutes_over(run.summary["baseline"])
