@@ -1,4 +1,4 @@
-"""The ensemble filter beside moving-horizon estimation and the uncorrected model; then periodic re-estimation.
+"""The ensemble filter beside moving-horizon estimation and the uncorrected model.
 
 The plant runs once and its sensors are recorded. Every two hours from day 2, each estimate is run four hours
 ahead, with the true influent and handles, so that the error in the effluent is the estimate's alone.
@@ -15,13 +15,14 @@ import numpy as np
 from common import WEATHERS, arguments, influent_name, load_weather, machine, print_table
 
 import jaxwwtp as ww
-from jaxwwtp.arrays import SAMPLE_MINUTES, SAMPLES_PER_DAY, named_leaves
+from jaxwwtp.arrays import SAMPLE_MINUTES, SAMPLES_PER_DAY
 from jaxwwtp.calibration.estimation import EnsembleFilter, MovingHorizon, StateEstimator, default_sensors
 from jaxwwtp.control.interface import Controller, Observation
 from jaxwwtp.control.pi import default_pi
 from jaxwwtp.control.schedule import Schedule
-from jaxwwtp.mpc.prediction import Predictor
-from jaxwwtp.plant.plant import Plant, PlantState
+from jaxwwtp.mpc.prediction import follow
+from jaxwwtp.plant.plant import Inflow, Plant, PlantState
+from jaxwwtp.plant.signals import signal
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Result
 from jaxwwtp.sim.steady import equilibrium
@@ -29,7 +30,7 @@ from jaxwwtp.sim.steady import equilibrium
 DAYS, AHEAD = 14, 16
 STARTS = np.arange(2 * SAMPLES_PER_DAY, DAYS * SAMPLES_PER_DAY - AHEAD - 1, 8)
 EFFLUENT = ["effluent.S_NH", "effluent.TN", "effluent.TSS"]
-RATES = ["mu_H", "K_S", "K_OH", "K_NO", "b_H", "eta_g", "eta_h", "k_h", "K_X", "K_NH", "b_A", "K_OA", "k_a"]
+MODEL = Integrator(step_minutes=3)
 
 
 class Recorded(Controller):
@@ -84,15 +85,16 @@ def errors(plants: Plant, states: PlantState, run: Result, influent: ww.Influent
 
     def from_sample(sample: Any) -> Any:
         plant, state = jax.tree.map(lambda series: series[sample], (plants, states))
-        predictor, ahead = (
-            Predictor(plant, Integrator(step_minutes=3), SAMPLE_MINUTES),
-            sample + np.arange(AHEAD),
+        ahead, steps = sample + np.arange(AHEAD), MODEL.steps_per_sample
+        inflows = Inflow(*influent.at(run.time[sample] + (np.arange(AHEAD * steps) + 0.5) * MODEL.step_days))
+        moved = {name: jnp.repeat(handles[name][ahead], steps) for name in run.actions}
+        future = jax.tree.map(lambda s: s[steps - 1 :: steps], follow(plant, MODEL, state, inflows, moved))
+        return jnp.stack(
+            [
+                signal(plant, future, plant.design_inflow, plant.open_loop, n) - run[n][ahead + 1]
+                for n in EFFLUENT
+            ]
         )
-        plan = {name: handles[name][ahead] for name in run.actions}
-        future = predictor.predict(
-            state, plant.open_loop, plan, predictor.outlook(influent, run.time[sample], AHEAD)
-        )
-        return jnp.stack([future[name] - run[name][ahead + 1] for name in EFFLUENT])
 
     return jnp.sqrt(jnp.mean(jax.vmap(from_sample)(STARTS) ** 2, axis=(0, 2)))
 
@@ -123,38 +125,10 @@ class Study:
             states = jax.tree.map(lambda series: series[:-1], blind.states)
             yield [name, "no correction", *_figures(errors(found.plant, states, run, influent)), ""]
 
-    def reestimation(self, patterns: int) -> Iterator[list[str]]:
-        leaves = named_leaves(self.plant)
-        for seed in range(patterns + len(WEATHERS)):
-            signs = np.random.default_rng(1000 + seed).choice([-1, 1], len(RATES))
-            factors = (
-                {"mu_A": 0.85, **dict(zip(RATES, 1 + 0.1 * signs, strict=True))} if seed < patterns else {}
-            )
-            truth = self.plant.with_parameters(
-                {f"kinetics.{n}": leaves[f"kinetics.{n}"] * f for n, f in factors.items()}
-            )
-            weather = WEATHERS[seed % len(WEATHERS)]
-            run, influent = record(truth, weather, self.synthetic, seed)
-            fitted = self.estimates(EnsembleFilter(*self.parts), run)
-            fixed = self.estimates(EnsembleFilter(*self.parts, reestimation=None), run)
-            off = 100 * (fitted.plant.kinetics.mu_A / truth.kinetics.mu_A - 1)
-            yield [
-                f"off, pattern {seed + 1}" if factors else "the model",
-                influent_name(weather, self.synthetic),
-                f"{off[7 * SAMPLES_PER_DAY]:+.1f} %",
-                f"{off[-1]:+.1f} %",
-                f"{fitted.acceptances[-1]} of {fitted.tries[-1]}",
-                *(
-                    " / ".join(_figures(errors(each.plant, each.state, run, influent))[:2])
-                    for each in [fitted, fixed]
-                ),
-            ]
-
     def speed(self) -> Iterator[list[str]]:
         run, _ = record(self.plant, "dry", self.synthetic, 0)
         for label, estimator in {
             "ensemble filter": EnsembleFilter(*self.parts, reestimation=None),
-            "with re-estimation": EnsembleFilter(*self.parts),
             "moving horizon": MovingHorizon(*self.parts, reestimation=None),
         }.items():
             began = time.perf_counter()
@@ -167,22 +141,10 @@ def _figures(values: Any) -> list[str]:
 
 
 if __name__ == "__main__":
-    parser = arguments(__doc__)
-    parser.add_argument("--patterns", type=int, default=6, help="how many wrong plants to re-estimate")
-    options = parser.parse_args()
+    options = arguments(__doc__).parse_args()
     ww.configure()
     study = Study(options.synthetic)
     print_table(
         machine(), ["Influent", "Estimate", "S_NH", "TN", "TSS", "Readings left out"], study.comparison()
     )
-    header = [
-        "True plant",
-        "Influent",
-        "mu_A, day 7",
-        "Day 14",
-        "Accepted",
-        "S_NH / TN",
-        "Without re-estimation",
-    ]
-    print_table("Re-estimation", header, study.reestimation(options.patterns))
     print_table("Once compiled", ["Estimator", "A fortnight"], study.speed())
