@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from jaxwwtp.errors import InputError, SimulationError
     from jaxwwtp.files import read_influent
     from jaxwwtp.inputs import Influent, synthetic_influent
+    from jaxwwtp.layout import bsm1, load_plant
     from jaxwwtp.metrics import evaluate
     from jaxwwtp.mpc import economic_mpc, shield
-    from jaxwwtp.plant import Plant, bsm1
+    from jaxwwtp.plant import Plant
     from jaxwwtp.report import save_run
     from jaxwwtp.runtime import configure
     from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
@@ -39,6 +40,7 @@ __all__ = [
     "digital_twin",
     "economic_mpc",
     "evaluate",
+    "load_plant",
     "load_scenario",
     "read_influent",
     "reference_solver",
@@ -59,7 +61,8 @@ _HOMES = {
     "inputs": ["Influent", "synthetic_influent"],
     "metrics": ["evaluate"],
     "mpc": ["economic_mpc", "shield"],
-    "plant": ["Plant", "bsm1"],
+    "layout": ["bsm1", "load_plant"],
+    "plant": ["Plant"],
     "report": ["save_run"],
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],

@@ -161,7 +161,9 @@ def _reference(model: Model, record: Record, coordinates: np.ndarray) -> Scaled:
     handles = record.mean_handles(np.array([record.begin, record.end]))
     return Scaled.around_steady_state(
         model.parameters.applied_to(model.plant, coordinates),
-        jax.device_put(Inflow(flow, loads / flow)),
+        jax.device_put(
+            Inflow(flow, loads / flow, None if inflows.temperature is None else inflows.temperature.mean())
+        ),
         {name: float(means[0]) for name, means in handles.items()},
         len(coordinates),
     )

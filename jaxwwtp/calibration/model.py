@@ -6,7 +6,6 @@ run in chunks of one size.
 
 from typing import NamedTuple
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -18,8 +17,10 @@ from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.balances import drive
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.signals import signal
+from jaxwwtp.sim.inflow import inflow_on
+from jaxwwtp.sim.integrator import fixed_step
 from jaxwwtp.sim.lanes import in_lanes
-from jaxwwtp.sim.rosenbrock import Rosenbrock2, vector_field
+from jaxwwtp.sim.rosenbrock import Rosenbrock2
 
 
 class Totals(eqx.Module):
@@ -50,9 +51,9 @@ class Model(eqx.Module):
         if self.totals is not None:
             fractionation = self.totals.fractionation.with_factors(self.parameters.fractions(coordinates))
             components = fractionation.components(self.totals.measured)
-            table = jnp.stack([components[name] for name in influent.components], axis=-1)
+            table = jnp.stack([components.get(name, influent[name]) for name in influent.components], axis=-1)
             influent = eqx.tree_at(lambda given: given.concentrations, influent, table)
-        return Inflow(*influent.at(time, self.plant.kinetics.components))
+        return inflow_on(self.plant, influent, time)
 
     def step(
         self, coordinates: Array, state: PlantState, inflow: Inflow, step: Steps
@@ -60,9 +61,8 @@ class Model(eqx.Module):
         """The state after a step, and the signals before it."""
         plant = self.parameters.applied_to(self.plant, coordinates)
         handles = {**plant.open_loop, **step.handles}
-        arguments = (plant, drive(plant, inflow, handles))
-        after, *_ = Rosenbrock2().step(
-            diffrax.ODETerm(vector_field), 0.0, step.length, state, arguments, None, False
+        after = fixed_step(
+            Rosenbrock2(), plant, state, drive(plant, inflow, handles), step.length, plant.pace
         )
         return after, jnp.stack([signal(plant, state, inflow, handles, name) for name in self.signals])
 
@@ -88,7 +88,9 @@ def advance(
 
         def stepped(at: Array, state: PlantState) -> tuple[PlantState, Array]:
             change = 0 if slope is None else (slope * (at - coordinates)).sum(-1)
-            return model.step(at, state, Inflow(inflow.flow, inflow.concentrations + change), step)
+            return model.step(
+                at, state, Inflow(inflow.flow, inflow.concentrations + change, inflow.temperature), step
+            )
 
         (state, values), linear = jax.linearize(stepped, coordinates, state)
         leaves, layout = jax.tree.flatten(tangents)

@@ -16,12 +16,13 @@ from jaxwwtp.inputs.fractionation import Fractionation
 from jaxwwtp.plant.plant import Plant
 
 FRACTIONS = "influent.fractionation."
+GROUPS = ("kinetics.", "settler.", "aeration.", "oxygen_saturation", "carbon_concentration")
 
 _DEFAULT_RANGE = 10.0
 # A logarithm cannot reach a bound of 0; this share of the start stands for it.
 _NEARLY_ZERO = 1e-6
 # By the end of a name. Beyond these a plant or a fractionation makes no sense.
-_CEILINGS = {"Y_H": 0.99, "f_P": 0.99, "f_ns": 0.99, "_share": 0.99, "tss_per_cod": 2.0}
+_CEILINGS = {"Y_H": 0.99, "f_P": 0.99, "f_ns": 0.99, "_share": 0.99, "_efficiency": 0.99, "tss_per_cod": 2.0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,11 +41,10 @@ class Free:
 
 def fittable(plant: Plant, fractionation: Fractionation | None = None) -> dict[str, float]:
     """The present value of all that can be fitted, by path."""
-    groups = ("kinetics.", "settler.", "oxygen_saturation", "carbon_concentration")
     values = {
         path: leaf
         for path, leaf in named_leaves(plant).items()
-        if path.startswith(groups) or (path.endswith(".value") and "_share" not in path)
+        if path.startswith(GROUPS) or (path.endswith(".value") and "_share" not in path)
     }
     for name, leaf in named_leaves(fractionation or Fractionation()).items():
         # The nitrogen contents are the kinetics' own.

@@ -31,7 +31,9 @@ def run(
             "NAME",
         ),
     ] = None,
-    plant: Annotated[str | None, option("bsm1, or a plant file as calibrate writes.", "NAME|FILE")] = None,
+    plant: Annotated[
+        str | None, option("bsm1 (the default), mle, ditch-biop, or a plant file.", "NAME|FILE")
+    ] = None,
     influent: Annotated[
         str | None,
         option(

@@ -1,17 +1,20 @@
-"""PI loops with back-calculation anti-windup, and the benchmark's two default ones."""
+"""PI loops with back-calculation anti-windup, and a plant's own."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from jaxwwtp.arrays import Parameter, clip, parameter
+from jaxwwtp.arrays import MINUTES_PER_DAY, Parameter, clip, parameter
 from jaxwwtp.control.interface import Controller, Observation
-from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.control.sensors import Sensor, installed
 from jaxwwtp.errors import InputError
+from jaxwwtp.plant.equipment import LoopDesign
 from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Plant
+from jaxwwtp.plant.typical import aerated_tanks, typical_loop
 
 
 class Loop(eqx.Module):
@@ -26,6 +29,13 @@ class Loop(eqx.Module):
     tracking_time: Parameter = parameter()
     low: Parameter = parameter()
     high: Parameter = parameter()
+    cycle_minutes: int = eqx.field(static=True, default=0)
+    on_share: Parameter = parameter(1.0)
+    """Of each cycle, if there are cycles. For the rest of it the handle is at `low`, and the loop waits."""
+
+    @property
+    def variable(self) -> str:
+        return self.signal.partition(".")[2]
 
     def proportional(self, measurements: Mapping[str, Array]) -> Array:
         """Zero while the reading is missing, so that the handle stays where it is."""
@@ -63,55 +73,58 @@ class PI(Controller):
             commands[loop.handle] = clip(wanted, loop.low, loop.high)
             unwinding = (commands[loop.handle] - wanted) * jnp.minimum(step / loop.tracking_time, 1)
             integrals[loop.handle] = memory[loop.handle] + increment + unwinding
+            if loop.cycle_minutes:
+                phase = (observation.time + step / 2) * (MINUTES_PER_DAY / loop.cycle_minutes) % 1
+                commands[loop.handle] = jnp.where(phase < loop.on_share, commands[loop.handle], loop.low)
+                integrals[loop.handle] = jnp.where(
+                    phase < loop.on_share, integrals[loop.handle], memory[loop.handle]
+                )
         return commands, integrals
 
     def equilibrium(self, measurements: Mapping[str, Array], handles: Handles) -> Handles:
+        """A loop in cycles has none, so its handle is left at the open-loop value."""
         return {
             loop.handle: clip(handles[loop.handle] + loop.proportional(measurements), loop.low, loop.high)
             for loop in self.loops
+            if not loop.cycle_minutes
         }
 
+    def holding(self, setpoints: Mapping[str, ArrayLike | None]) -> "PI":
+        """With other set-points, by signal or by variable."""
+        chosen = [setpoints.get(loop.signal, setpoints.get(loop.variable)) for loop in self.loops]
+        pairs = zip(self.loops, chosen, strict=True)
+        return PI([loop if new is None else dataclasses.replace(loop, setpoint=new) for loop, new in pairs])
 
-def default_pi(plant: Plant, *, oxygen_setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike = 1.0) -> PI:
-    """BSM1's default control: oxygen in the last tank by its KLa, and nitrate in tank 2 by Qa."""
-    return PI((oxygen_loop(plant, plant.tank_count, oxygen_setpoint), nitrate_loop(plant, nitrate_setpoint)))
+
+def default_pi(
+    plant: Plant, *, oxygen_setpoint: ArrayLike | None = None, nitrate_setpoint: ArrayLike | None = None
+) -> PI:
+    """The plant's own loops. BSM1's hold oxygen in tank 5 at 2 g/m³ by KLa5, and nitrate in tank 2 at 1 by Qa."""
+    loops = PI([_built(plant, design) for design in plant.equipment.loops])
+    setpoints = {"S_O": oxygen_setpoint, "S_NO": nitrate_setpoint}
+    for variable, value in setpoints.items():
+        if value is not None and all(loop.variable != variable for loop in loops.loops):
+            raise InputError(
+                f"The plant has no loop on {variable}. Leave that set-point out, or add the loop."
+            )
+    return loops.holding(setpoints)
 
 
-def fixed_oxygen(plant: Plant, *, setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike = 1.0) -> PI:
-    """The default loops, with the same oxygen loop on every tank that is aerated in open loop."""
+def fixed_oxygen(plant: Plant, *, setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike | None = None) -> PI:
+    """The plant's own loops, but with a steady oxygen loop on every tank that is aerated in open loop."""
     oxygen = [oxygen_loop(plant, tank, setpoint) for tank in aerated_tanks(plant)]
-    return PI((*oxygen, nitrate_loop(plant, nitrate_setpoint)))
-
-
-def aerated_tanks(plant: Plant) -> list[int]:
-    return [tank for tank in range(1, plant.tank_count + 1) if plant.open_loop[f"KLa{tank}"] > 0]
+    own = default_pi(plant, nitrate_setpoint=nitrate_setpoint).loops
+    return PI((*oxygen, *(loop for loop in own if loop.handle not in plant.air_handles)))
 
 
 def oxygen_loop(plant: Plant, tank: int, setpoint: ArrayLike) -> Loop:
-    air = plant.handles[f"KLa{tank}"]
-    return Loop(
-        signal=f"tank{tank}.S_O",
-        handle=f"KLa{tank}",
-        sensor=Sensor.of_class("A", high=10),
-        setpoint=setpoint,
-        gain=25,
-        integral_time=0.002,
-        tracking_time=0.001,
-        low=air.low,
-        high=air.high,
-    )
+    """Without cycles, and with the plant's own tuning if it has one for that tank."""
+    ends = plant.air_handles[tank - 1], f"tank{tank}.{plant.kinetics.oxygen}"
+    own = [design for design in plant.equipment.loops if (design.handle, design.signal) == ends]
+    loop = _built(plant, own[0] if own else typical_loop(plant, *ends))
+    return dataclasses.replace(loop, setpoint=setpoint, cycle_minutes=0, on_share=1.0)
 
 
-def nitrate_loop(plant: Plant, setpoint: ArrayLike) -> Loop:
-    recycle = plant.handles["Qa"]
-    return Loop(
-        signal="tank2.S_NO",
-        handle="Qa",
-        sensor=Sensor.of_class("B0", high=20),
-        setpoint=setpoint,
-        gain=10_000,
-        integral_time=0.025,
-        tracking_time=0.015,
-        low=recycle.low,
-        high=recycle.high,
-    )
+def _built(plant: Plant, design: LoopDesign) -> Loop:
+    handle = plant.handles[design.handle]
+    return Loop(**design._asdict(), sensor=installed(plant, design.signal), low=handle.low, high=handle.high)

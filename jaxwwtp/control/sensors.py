@@ -12,6 +12,8 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxwwtp.arrays import Parameter, as_float, clip, parameter
 from jaxwwtp.control.lags import advance_lags
 from jaxwwtp.errors import unknown_name
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.plant.typical import NOISE_PER_RANGE, typical_sensor
 
 # Class: (order of the lag, its time constant in minutes, sample time in minutes, delayed by a sample).
 # The divisors turn a response time, to 90 % of a step, into a time constant.
@@ -23,7 +25,6 @@ _CLASSES = {
     "C1": (8, 20 / 11.7724, 5, False),
     "D": (0, 0.0, 30, True),
 }
-_NOISE_PER_RANGE = 0.025
 
 
 class SensorState(eqx.Module):
@@ -54,7 +55,7 @@ class Sensor(eqx.Module):
         if name not in _CLASSES:
             raise unknown_name("sensor class", name, _CLASSES)
         order, lag, sample, delayed = _CLASSES[name]
-        return cls(low, high, _NOISE_PER_RANGE * high, lag, order, sample, delayed)
+        return cls(low, high, NOISE_PER_RANGE * high, lag, order, sample, delayed)
 
     def with_noise_record(self, record: ArrayLike) -> Self:
         return dataclasses.replace(self, noise_record=as_float(record))
@@ -89,3 +90,15 @@ class Sensor(eqx.Module):
         # Drawn in float32 so that a seed means the same noise at either precision.
         draw = jax.vmap(lambda at: jax.random.normal(jax.random.fold_in(key, at), dtype=jnp.float32))
         return as_float(draw(minute))
+
+
+def installed(plant: Plant, signal: str) -> Sensor:
+    """The plant's own sensor of a signal, or else a typical one."""
+    own = [design for design in plant.equipment.sensors if design.signal == signal]
+    design = own[0] if own else typical_sensor(plant, signal)
+    return dataclasses.replace(Sensor.of_class(design.kind, high=design.high), noise=design.noise)
+
+
+def default_sensors(plant: Plant) -> dict[str, Sensor]:
+    """All that the plant measures."""
+    return {design.signal: installed(plant, design.signal) for design in plant.equipment.sensors}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +50,7 @@ def read_influent(path: PathLike, *, plant: Plant | None = None, **options: Any)
     Assumptions that could change a result are raised as warnings; `jaxwwtp inspect` lists them all.
 
     Args:
-        plant: What the flow is checked against and scaled to; by default BSM1.
+        plant: Whose components it gets, and whose flow it is checked against and scaled to; by default BSM1.
         options: `start`, `days`, `scale_to_plant`, `flow_unit`, `fractionation` and more; see docs/files.md.
     """
     reading = load_influent(path, plant=plant, **options)
@@ -60,24 +60,36 @@ def read_influent(path: PathLike, *, plant: Plant | None = None, **options: Any)
 
 def load_influent(path: PathLike, *, plant: Plant | None = None, **options: Any) -> InfluentReading:
     """`read_influent` with the start date and the notes, and without raising warnings."""
+    from jaxwwtp.files.influent_components import fractionated, translated
     from jaxwwtp.inputs.influent import Influent
-    from jaxwwtp.plant import Plant, bsm1
+    from jaxwwtp.layout import bsm1
+    from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
+    from jaxwwtp.plant.plant import Plant
 
     settings = InfluentOptions.checked(options)
     plant = bsm1() if plant is None else plant
     if not isinstance(plant, Plant):
         raise InputError(f"plant must be of type Plant, as from bsm1(); got {type(plant).__name__}.")
     table = open_table(path, settings, "influent", prefer="influent")
-    found, context = influent_values(table, settings), table.context
+    found, context = influent_values(table, settings, plant.kinetics.variables), table.context
     prepared = prepare_influent(found, settings, float(plant.design_inflow.flow))
-    components: dict[str, Any] = prepared.values
-    if not found.is_fractionated:
-        components = _fractionate(prepared.values, settings.fractionation, plant, context)
-    elif settings.fractionation:
+    values = prepared.values
+    if found.is_fractionated and settings.fractionation:
         raise context.error(
-            "it has ASM1 components, so the option fractionation would have no effect. Remove it."
+            "it has a model's components, so the option fractionation would have no effect. Remove it."
         )
-    concentrations = {name: components[name] for name in ASM1_ORDER}
+    if found.is_native:
+        concentrations: dict[str, Any] = {name: values.get(name, 0.0) for name in plant.kinetics.components}
+        if absent := [name for name in concentrations if name not in values]:
+            context.warn(f"Not in the file, so assumed to be 0: {', '.join(absent)}.")
+    else:
+        asm1 = (
+            values if found.is_fractionated else fractionated(values, settings.fractionation, plant, context)
+        )
+        concentrations = translated({name: asm1[name] for name in ASM1_ORDER}, values, plant, context)
+    # A column that changes nothing would still cost its arithmetic in every step.
+    if "T" in values and (plant.temperature is not None or (values["T"] != REFERENCE_CELSIUS).any()):
+        concentrations["T"] = values["T"]
     influent = Influent(prepared.days, prepared.values["Q"], concentrations, prepared.duration)
     return InfluentReading(
         influent, prepared.start, tuple(context.notes), tuple(context.warnings), prepared.values
@@ -120,23 +132,3 @@ def _report_fractionation(values: dict[str, np.ndarray], context: Context) -> No
         context.warn(
             f"The file has no analyses, so concentrations were assumed, diluted at high flow. {factors}"
         )
-
-
-def _fractionate(
-    values: dict[str, np.ndarray], factors: dict[str, float], plant: Plant, context: Context
-) -> dict[str, Any]:
-    from jaxwwtp.inputs.fractionation import Fractionation
-
-    contents = {
-        name: getattr(plant.kinetics, name) for name in ("i_XB", "i_XP") if hasattr(plant.kinetics, name)
-    }
-    components = replace(Fractionation(), **contents).with_factors(factors).components(values)
-    if set(plant.kinetics.components) == set(components):
-        totals = plant.kinetics.composites(components)
-        for name in ("TSS", "TKN"):
-            if name in values and (off := ~np.isclose(totals[name], values[name], rtol=0.01)).any():
-                context.warn(
-                    f"In {off.sum()} of {len(off)} rows the components do not add up to the file's {name}: "
-                    f"their mean is {float(totals[name].mean()):.4g} g/m3, against {values[name].mean():.4g}."
-                )
-    return components

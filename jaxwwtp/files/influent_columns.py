@@ -36,6 +36,10 @@ _SYNONYMS = {
 _NAMES = {key(name): name for name in VARIABLES} | {
     word: name for name, words in _SYNONYMS.items() for word in words.split()
 }
+_EXTRA_SYNONYMS = {
+    "S_PO4": ("po4", "po4p", "phosphate", "orthophosphate"),
+    "TP": ("ptot", "ptotal", "totp", "totalp", "totalphosphorus", "pges"),
+}
 _PLACE_WORDS = {"influent", "inf", "infl", "in", "inlet", "raw"}
 _LAYOUTS = (
     (*ASM1_ORDER, "Q"),
@@ -50,30 +54,32 @@ _LAYOUTS = (
 )
 
 
-def recognise(column: Column) -> tuple[str, Column] | None:
+def recognise(column: Column, extra: tuple[str, ...] = ()) -> tuple[str, Column] | None:
     """The variable that a label such as `Q_in` or `flow_m3_per_h` names, and the column with its unit."""
+    names = _NAMES | {word: name for name in extra for word in [key(name), *_EXTRA_SYNONYMS.get(name, ())]}
     words = tokens(column.name)
     words = [word for word in words if word not in _PLACE_WORDS] or (
         ["q"] if units.is_known(column.unit) else []
     )
     for count in range(len(words), 0, -1):
-        name, unit = _NAMES.get("".join(words[:count])), "/".join(w for w in words[count:] if w != "per")
+        name, unit = names.get("".join(words[:count])), "/".join(w for w in words[count:] if w != "per")
         if name and (not unit or units.is_known(unit)):
             return name, replace(column, unit=column.unit or unit)
     return None
 
 
-def influent_columns(table: Table) -> dict[str, Column]:
-    context = table.context
+def influent_columns(table: Table, extra: tuple[str, ...] = ()) -> dict[str, Column]:
+    """`extra` are the further variables of the plant's model."""
+    context, variables = table.context, (*VARIABLES, *extra)
     chosen = {name: wanted for name, wanted in context.options.columns.items() if name != "time"}
     for name in chosen:
-        if name not in VARIABLES:
-            raise unknown_name("influent variable", name, ["time", *VARIABLES])
+        if name not in variables:
+            raise unknown_name("influent variable", name, ["time", *variables])
     given = {name: table.find(wanted) for name, wanted in chosen.items() if wanted != ""}
     main, *apart = time_columns(table)
     taken = [main, *(apart if main.kind == "date" else []), *given.values()]
     free = [column for column in table.columns if column not in taken]
-    found = _by_name(table, free, set(chosen)) if table.has_header else {}
+    found = _by_name(table, free, set(chosen), extra) if table.has_header else {}
     if not table.has_header and not given:
         found = _by_layout(table, free)
     found = {name: column for name, column in {**found, **given}.items() if chosen.get(name) != ""}
@@ -86,11 +92,13 @@ def influent_columns(table: Table) -> dict[str, Column]:
         context.note(f"Not used: {listing(unused)}.")
     if renamed := [f"{c} as {name}" for name, c in found.items() if c.label and key(c.name) != key(name)]:
         context.note(f"Read {', '.join(renamed)}.")
-    return {name: found[name] for name in VARIABLES if name in found}
+    return {name: found[name] for name in variables if name in found}
 
 
-def _by_name(table: Table, columns: list[Column], settled: set[str]) -> dict[str, Column]:
-    matches = [match for match in map(recognise, columns) if match]
+def _by_name(
+    table: Table, columns: list[Column], settled: set[str], extra: tuple[str, ...]
+) -> dict[str, Column]:
+    matches = [match for column in columns if (match := recognise(column, extra))]
     is_model = any(name in FRACTIONS and name != "S_S" for name, _ in matches)
     found: dict[str, Column] = {}
     for name, column in matches:
@@ -98,7 +106,7 @@ def _by_name(table: Table, columns: list[Column], settled: set[str]) -> dict[str
             name = "TSS"  # at a plant, SS is suspended solids
         if name in settled:
             continue
-        if name in found and name != "T":
+        if name in found:
             raise table.context.error(
                 f"both {found[name]} and {column} could be {name}. Choose one.",
                 columns={name: column.position},

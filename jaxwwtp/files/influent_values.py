@@ -6,13 +6,15 @@ import numpy as np
 
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.files import units
-from jaxwwtp.files.influent_columns import ASM1_ORDER, FRACTIONS, influent_columns
+from jaxwwtp.files.influent_columns import ASM1_ORDER, FRACTIONS, VARIABLES, influent_columns
 from jaxwwtp.files.options import InfluentOptions
 from jaxwwtp.files.table.columns import Column, Table
 from jaxwwtp.files.table.context import Context
 from jaxwwtp.files.table.series import Series, as_series
+from jaxwwtp.files.table.words import key
 
-MODEL_TEMPERATURE = 15.0
+_WATER_CELSIUS = (0, 45)
+_PHOSPHORUS = ("TP", "S_PO4")
 _USUAL_ALKALINITY = 7.0
 _HIGHEST_CONCENTRATION = 50_000
 _HIGHEST_PEAK_FACTOR = 100
@@ -33,19 +35,24 @@ class InfluentValues:
     series: Series
     columns: dict[str, Column]
     flow_has_unit: bool
+    is_native: bool = False
+    """Whether it has the components of a model other than ASM1."""
 
     @property
     def is_fractionated(self) -> bool:
-        return "X_S" in self.series.values
+        return self.is_native or "X_S" in self.series.values
 
 
-def influent_values(table: Table, options: InfluentOptions) -> InfluentValues:
-    context, columns = table.context, influent_columns(table)
+def influent_values(
+    table: Table, options: InfluentOptions, variables: tuple[str, ...] = ()
+) -> InfluentValues:
+    """`variables` are those of the plant's model."""
+    extra = tuple(name for name in variables if name not in (*VARIABLES, "BOD5"))
+    context, columns = table.context, influent_columns(table, extra)
     for name in options.units:
         if name not in columns:
             raise context.error(str(unknown_name("variable in the option units", name, columns)))
-    if "T" in columns:
-        _report_temperature(table, columns.pop("T"))
+    temperature = _temperature(table, columns.pop("T")) if "T" in columns else {}
     stated = {name: options.units.get(name, column.unit) for name, column in columns.items()}
     stated["Q"] = options.flow_unit or stated["Q"]
 
@@ -60,35 +67,38 @@ def influent_values(table: Table, options: InfluentOptions) -> InfluentValues:
             raise table.bad_cell(int(absurd.argmax()), column, "is too large a number. Correct it.")
         else:
             values[name] = numbers * _factor(name, stated[name], numbers, context)
-    _complete(values, context)
-    return InfluentValues(as_series(table, values), columns, bool(stated["Q"]))
+    is_native = any(name in extra and name not in _PHOSPHORUS for name in values)
+    if not is_native:
+        _complete(values, context)
+    return InfluentValues(as_series(table, values | temperature), columns, bool(stated["Q"]), is_native)
 
 
 def _factor(name: str, unit: str, numbers: np.ndarray, context: Context) -> float:
-    if name != "S_ALK" or (unit and units.unit_key(unit) not in units.CONCENTRATION):
+    if units.quantity_of(name) != "alkalinity" or (unit and units.unit_key(unit) not in units.CONCENTRATION):
         return units.factor(name, unit, context) if unit else 1.0
-    # A bare mg/L does not say of what. No rate depends on alkalinity, so its size may decide.
+    # A bare mg/L does not say of what. Rates depend on alkalinity only where it runs out, so its size may decide.
     typical = float(np.nanmedian(numbers))
     guess = "mol/m3" if typical <= 40 else "gC/m3" if typical <= 150 else "mgCaCO3/L"
     if typical > 20 or (unit and typical > 0):
-        remark = f"S_ALK is about {typical:.3g} {unit or 'with no unit'} and was read as {guess}."
-        context.warn(remark, units={"S_ALK": "gC/m3" if guess == "mol/m3" else "mol/m3"})
+        remark = f"{name} is about {typical:.3g} {unit or 'with no unit'} and was read as {guess}."
+        context.warn(remark, units={name: "gC/m3" if guess == "mol/m3" else "mol/m3"})
     return units.factor(name, guess, context)
 
 
-def _report_temperature(table: Table, column: Column) -> None:
-    ignored = f"is ignored: the plant's kinetics are those of {MODEL_TEMPERATURE:g} °C."
-    try:
-        values = table.numbers(column)
-    except InputError:
-        values = np.array([np.nan])  # a bad cell in a column that is not used need not stop a run
+def _temperature(table: Table, column: Column) -> dict[str, np.ndarray]:
+    values, (low, high) = table.numbers(column), _WATER_CELSIUS
     known = values[~np.isnan(values)]
-    if len(known) and np.abs(known - MODEL_TEMPERATURE).max() < 0.05:
-        table.context.note(f"The temperature is {MODEL_TEMPERATURE:g} °C, as the plant's kinetics assume.")
-    else:
-        extremes = dict.fromkeys(f"{value:.3g}" for value in (known.min(), known.max())) if len(known) else {}
-        span = f", {' to '.join(extremes)}," if extremes else ""
-        table.context.warn(f"The temperature in {column}{span} {ignored}")
+    if not len(known):
+        table.context.warn(f"{column} has no values and was left out.")
+        return {}
+    span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (known.min(), known.max())))
+    if not low < known.min() <= known.max() <= high or key(column.unit).endswith(("f", "k", "fahrenheit")):
+        raise table.context.error(
+            f"the temperature in {column}, {span}, is not that of sewage in °C. Convert it, or leave it out.",
+            columns={"T": ""},
+        )
+    table.context.note(f"The temperature in {column}, {span} °C, is taken for that of the tanks.")
+    return {"T": values}
 
 
 def _complete(values: dict[str, np.ndarray], context: Context) -> None:
@@ -107,7 +117,7 @@ def _complete(values: dict[str, np.ndarray], context: Context) -> None:
             "or name their columns.",
             columns={lacking[0]: "NAME"},
         )
-    if totals := [name for name in values if name not in ("Q", *ASM1_ORDER)]:
+    if totals := [name for name in values if name not in ("Q", *ASM1_ORDER, *_PHOSPHORUS)]:
         context.note(f"The plant computes {', '.join(totals)} from the components, not from the file.")
     supplied = {name: _USUAL_ALKALINITY * (name == "S_ALK") for name in ASM1_ORDER if name not in values}
     if supplied:

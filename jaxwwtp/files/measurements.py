@@ -21,9 +21,10 @@ from jaxwwtp.files.table.series import Series, as_series
 from jaxwwtp.files.table.times import time_columns
 from jaxwwtp.files.table.words import is_time_name, key
 
-_VARIABLES = {key(name): name for name in (*ASM1_ORDER, "TSS", "COD", "BOD5", "TKN", "TN", "Q")}
+_BIO_P = ("S_PO4", "S_HCO", "TP", "X_H", "X_A", "X_PAO", "X_PP", "X_PHA", "X_STO")
+_VARIABLES = {key(name): name for name in (*ASM1_ORDER, "TSS", "COD", "BOD5", "TKN", "TN", "Q", *_BIO_P)}
 _SIGNAL = re.compile(r"(influent|effluent|underflow|(?:tank|layer)\d+?)([a-z].*)")
-_HANDLE = re.compile(r"(kla|qcarb)(\d+)|(qa|qr|qw)()")
+_HANDLE = re.compile(r"(kla|qcarb|qair)(\d+)|(qa|qr|qw)()")
 _SENTINELS = (-999, -9999, -99999, -32768)
 
 
@@ -73,7 +74,7 @@ def canonical_name(tag: str) -> str | None:
         return f"{signal[1]}.{_VARIABLES[signal[2]]}"
     if handle := _HANDLE.fullmatch(key(tag)):
         return handle[0].capitalize().replace("Kla", "KLa")
-    return None
+    return "blower.kW" if key(tag) == "blowerkw" else None
 
 
 def measurements_in(table: Table, options: MeasurementOptions) -> Measurements:
@@ -148,7 +149,7 @@ def _values(table: Table, name: str, column: Column, options: MeasurementOptions
     if unit := options.units.get(name, column.unit):
         return values * units.factor(name, unit, context)
     if canonical_name(column.name) != name and units.quantity_of(name) != "concentration":
-        example = {"flow": "m3/h", "rate": "1/d", "alkalinity": "mol/m3"}[units.quantity_of(name)]
+        example = units.plant_unit(name).replace("m3/d", "m3/h")
         raise context.error(f"{column} has no unit, which {name} needs.", units={name: example})
     context.note("Signals without a unit were read as g/m3, m3/d or 1/d.")
     return values

@@ -10,7 +10,7 @@ _CUBIC_FOOT = 0.3048**3
 _VOLUMES = {"m3": 1.0, "cbm": 1.0, "l": 1e-3, "ml": 1e3, "gal": _US_GALLON, "ft3": _CUBIC_FOOT, "1000m3": 1e3}
 _PER_TIME = {name: 86400 / seconds for name, seconds in TIME_UNITS.items()}
 _MASSES = {"g": 1.0, "mg": 1e-3, "kg": 1e3, "ug": 1e-6, "μg": 1e-6}
-_MEASURED_AS = ("", "cod", "n", "o2", "ss", "tss", "bod", "nh4n", "no3n")
+_MEASURED_AS = ("", "cod", "n", "o2", "ss", "tss", "bod", "nh4n", "no3n", "p", "po4p")
 _GRAMS_PER_EQUIVALENT = {"c": 12.0, "caco3": 50.0, "hco3": 61.0}
 
 FLOW = {
@@ -37,7 +37,11 @@ _EXAMPLES = {
     "concentration": (CONCENTRATION, "g/m3, mg/L, g/L or kg/m3"),
     "alkalinity": (ALKALINITY, "mol/m3, meq/L, gC/m3 or mgCaCO3/L"),
     "rate": (RATE, "1/d or 1/h"),
+    "power": ({"kw": 1.0, "w": 1e-3, "mw": 1e3}, "kW, W or MW"),
+    "temperature": (dict.fromkeys(["c", "degc", "celsius"], 1.0), "degC"),
 }
+_OTHER_QUANTITIES = {"kW": "power", "T": "temperature"}
+_PLANT_UNITS = dict(zip(_EXAMPLES, ["m3/d", "g/m3", "mol/m3", "1/d", "kW", "degC"], strict=True))
 
 
 def unit_key(unit: str) -> str:
@@ -56,13 +60,15 @@ def quantity_of(name: str) -> str:
     variable = name.rpartition(".")[2]
     if variable.startswith("Q"):
         return "flow"
+    if variable in _OTHER_QUANTITIES:
+        return _OTHER_QUANTITIES[variable]
     if variable.startswith("KLa"):
         return "rate"
-    return "alkalinity" if variable == "S_ALK" else "concentration"
+    return "alkalinity" if variable in ("S_ALK", "S_HCO") else "concentration"
 
 
 def plant_unit(name: str) -> str:
-    return {"flow": "m3/d", "concentration": "g/m3", "alkalinity": "mol/m3", "rate": "1/d"}[quantity_of(name)]
+    return _PLANT_UNITS[quantity_of(name)]
 
 
 def factor(name: str, unit: str, context: Context) -> float:

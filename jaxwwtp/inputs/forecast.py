@@ -16,7 +16,7 @@ from jaxwwtp.inputs.forecast_fit import fit_flow, fit_load
 from jaxwwtp.inputs.forecast_flow import FlowMemory, FlowModel, FlowOutlook
 from jaxwwtp.inputs.forecast_futures import flow_futures, wander
 from jaxwwtp.inputs.forecast_history import FEWEST_DAYS, on_grid, usual_week
-from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.influent import UNDILUTED, Influent
 from jaxwwtp.inputs.synthetic import synthetic_influent
 
 # Forecasts stay above this share of the usual flow and load, which keeps concentrations finite.
@@ -44,7 +44,7 @@ class Forecaster(eqx.Module):
     """Of the factor on every load."""
     correlation: Parameter = parameter(0.5)
     """Of the load and the dry flow, in the futures."""
-    in_water: tuple[str, ...] = eqx.field(static=True, default=("S_ALK",))
+    in_water: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
     """Components that come with the water, and so keep their concentration."""
 
     def __check_init__(self) -> None:

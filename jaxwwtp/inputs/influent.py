@@ -10,6 +10,10 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxwwtp.arrays import as_float, clip, is_concrete
 from jaxwwtp.errors import InputError, unknown_name
 
+TEMPERATURE = "T"
+UNDILUTED = ("S_ALK", "S_HCO", TEMPERATURE)
+"""What comes with the water, and so keeps its value when flow or load change."""
+
 
 class Influent(eqx.Module):
     """Flow and concentrations over time, each interpolated linearly.
@@ -22,7 +26,7 @@ class Influent(eqx.Module):
     flow: Float[Array, " row"]
     """m³/d."""
     concentrations: Float[Array, "row component"]
-    """g/m³, alkalinity in mol/m³."""
+    """g/m³, alkalinity in mol/m³. A column `T` is the temperature in °C."""
     duration: Array
     """Days."""
     components: tuple[str, ...] = eqx.field(static=True)
@@ -71,8 +75,7 @@ class Influent(eqx.Module):
     def _ordered(self, components: Sequence[str]) -> Array:
         if tuple(components) == self.components:
             return self.concentrations
-        if set(components) != set(self.components):
-            odd = ", ".join(sorted(set(components) ^ set(self.components)))
+        if odd := ", ".join(sorted((set(components) ^ set(self.components)) - {TEMPERATURE})):
             raise InputError(
                 f"The influent and the plant differ in these components: {odd}. "
                 f"Give the influent exactly {', '.join(components)}; use 0 for what it lacks."

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, Parameter, non_negative, parameter
 from jaxwwtp.inputs.disturbance import Disturbance, normal_draws
-from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.influent import UNDILUTED, Influent
 
 SHORTEST_DAYS = 1e-6
 _UNIFORM_VARIANCE = 1 / 3
@@ -53,7 +53,7 @@ class RandomLoad(Disturbance):
     """The time in which the autocorrelation of the flow's logarithm falls to 1/e."""
     load_days: Parameter = parameter(0.25)
     """The same for the part of the load that does not follow the flow."""
-    in_water: tuple[str, ...] = eqx.field(static=True, default=("S_ALK",))
+    in_water: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
     """Components that come with the water, and so keep their concentration."""
 
     ranges: ClassVar = {

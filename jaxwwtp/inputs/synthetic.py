@@ -1,5 +1,6 @@
 """Influent from a small model of a town and its sewer, so that no download is needed."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY, Parameter, as_float, non_negative, parameter
 from jaxwwtp.errors import InputError, unknown_name
-from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.influent import UNDILUTED, Influent
 
 _WEEK = 7
 _WORKDAYS = 5
@@ -46,10 +47,10 @@ class Catchment(eqx.Module):
     flow_swing: Parameter = parameter(0.67)
     """By how much of its night value the flow rises per unit of activity."""
     swings: dict[str, Array] = _by_component(
-        S_S=0.7, S_NH=0.52, S_ND=0.7, X_I=2.1, X_S=0.65, X_BH=0.8, X_ND=0.8
+        S_S=0.7, S_NH=0.52, S_ND=0.7, X_I=2.1, X_S=0.65, X_BH=0.8, X_ND=0.8, X_H=0.8, X_TSS=0.85, S_PO4=0.52
     )
     """The same for each concentration that varies."""
-    deposits: dict[str, Array] = _by_component(X_I=1.05, X_S=0.28, X_BH=0.44, X_ND=0.44)
+    deposits: dict[str, Array] = _by_component(X_I=1.05, X_S=0.28, X_BH=0.44, X_ND=0.44, X_H=0.44, X_TSS=0.45)
     """What lies in the sewer after a long dry spell, in days of the mean load."""
     scouring_flow: Parameter = parameter(1.2)
     """Runoff above this multiple of the mean flow washes the deposits out: the first flush."""
@@ -57,7 +58,7 @@ class Catchment(eqx.Module):
     """The time constant of that, at one more mean flow of runoff."""
     deposit_days: Parameter = parameter(14)
     """The time constant with which the deposits build up again."""
-    in_runoff: tuple[str, ...] = eqx.field(static=True, default=("S_ALK",))
+    in_runoff: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
     """Components that rain does not dilute."""
 
 
@@ -85,10 +86,21 @@ WEATHERS: dict[str, list[tuple[float, ...]]] = {
 
 
 def synthetic_influent(
-    weather: str | Sequence[Rain] = "dry", *, catchment: Catchment | None = None, days: int = 14
+    weather: str | Sequence[Rain] = "dry",
+    *,
+    plant: Any = None,
+    catchment: Catchment | None = None,
+    days: int = 14,
 ) -> Influent:
-    """`dry`, `rain`, `storm`, `constant`, or rain of your own. None of them is the official BSM1 influent."""
+    """`dry`, `rain`, `storm`, `constant`, or rain of your own. None of them is the official BSM1 influent.
+
+    With a `plant`, the mean flow and concentrations are those that it is designed for; else the catchment's.
+    """
     catchment = Catchment() if catchment is None else catchment
+    if plant is not None:
+        design = plant.design_inflow
+        means = dict(zip(plant.kinetics.components, _unstacked(design.concentrations), strict=True))
+        catchment = dataclasses.replace(catchment, mean_flow=design.flow, means=means)
     if not isinstance(days, int) or days < 1:
         raise InputError(f"A synthetic influent lasts a whole number of days, at least 1; got {days}.")
     if not isinstance(weather, str):
@@ -98,6 +110,9 @@ def synthetic_influent(
     if weather == "constant":
         return Influent([0, days], catchment.mean_flow, catchment.means, days)
     return synthetic_influent([Rain(*event) for event in WEATHERS[weather]], catchment=catchment, days=days)
+
+
+_unstacked = jax.jit(jnp.unstack)
 
 
 @eqx.filter_jit

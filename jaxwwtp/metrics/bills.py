@@ -46,14 +46,9 @@ class Tariff(eqx.Module):
                 raise InputError(f"The tariff's {name} must be finite and at least 0; got {rate}.")
 
     def check_taxes(self, plant: Plant) -> None:
-        kinetics = plant.kinetics
         for name in self.taxes:
-            known = [
-                *kinetics.components,
-                *kinetics.composites(dict.fromkeys(kinetics.components, as_float(0))),
-            ]
-            if name not in known:
-                raise unknown_name("taxed variable", name, known)
+            if name not in plant.kinetics.variables:
+                raise unknown_name("taxed variable", name, plant.kinetics.variables)
 
 
 class Bills(eqx.Module):

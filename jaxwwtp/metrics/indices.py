@@ -39,6 +39,8 @@ class Evaluation(eqx.Module):
     """The same with the solids lost to the effluent."""
     EC: Array
     """External carbon, kg COD/d."""
+    CD: Array
+    """The cost of other chemicals dosed."""
     OCI: Array
     """Overall cost index."""
     cost_2002: dict[str, Array]
@@ -88,11 +90,13 @@ def tally(run: Trajectory) -> Tally:
             "PE": mean_rate(pumping, run),
         }
 
+    older_weights = {name: weight for name, weight in rates.COST_2002_WEIGHTS.items() if name in effluent}
     series = {
         "current": forms(costs.pollution_weights, rates.aeration_energy, rates.pumping_energy),
-        "cost_2002": forms(rates.COST_2002_WEIGHTS, rates.aeration_energy_2002, rates.pumping_energy_2002),
+        "cost_2002": forms(older_weights, rates.aeration_energy_2002, rates.pumping_energy_2002),
         "ME": mean_rate(rates.mixing_energy, run),
         "EC": mean_rate(rates.carbon_use, run),
+        "CD": mean_rate(rates.dosing_cost, run),
         "wasted": run["underflow.TSS"] * run["Qw"] / 1000,
         "loads": {name: effluent[name] * effluent["Q"] for name in effluent if name != "Q"},
         "Q": effluent["Q"],
@@ -110,7 +114,7 @@ def score(plant: Plant, tallied: Tally) -> Evaluation:
     other_costs = means["ME"] + plant.costs.sludge_weight * sludge + plant.costs.carbon_weight * means["EC"]
 
     def with_total(indices: dict[str, Array]) -> dict[str, Array]:
-        return {**indices, "OCI": indices["AE"] + indices["PE"] + other_costs}
+        return {**indices, "OCI": indices["AE"] + indices["PE"] + other_costs + means["CD"]}
 
     return Evaluation(
         **with_total(means["current"]),
@@ -118,6 +122,7 @@ def score(plant: Plant, tallied: Tally) -> Evaluation:
         SP=sludge,
         SP_total=sludge + means["loads"]["TSS"] / 1000,
         EC=means["EC"],
+        CD=means["CD"],
         cost_2002=with_total(means["cost_2002"]),
         effluent_mean={**{name: load / means["Q"] for name, load in means["loads"].items()}, "Q": means["Q"]},
         percentile_95={name: percentile_95(series) for name, series in limited.items()},

@@ -18,6 +18,8 @@ def pollution(stream: Mapping[str, Array], weights: Mapping[str, ArrayLike]) -> 
 
 def aeration_energy(plant: Plant, handles: Handles) -> Array:
     """kWh/d."""
+    if plant.aeration is not None:
+        return plant.aeration.energy(sum(handles[name] for name in plant.air_handles))
     return (
         plant.oxygen_saturation
         / plant.costs.oxygen_per_kwh
@@ -56,6 +58,11 @@ def carbon_use(plant: Plant, handles: Handles) -> Array:
     )
 
 
+def dosing_cost(plant: Plant, handles: Handles) -> Array:
+    """Of chemicals other than carbon, in the unit of the overall cost index."""
+    return sum((dose.cost_per_m3 * handles[name] for name, dose in plant.doses.items()), jnp.zeros(()))
+
+
 def aeration_energy_2002(plant: Plant, handles: Handles) -> Array:
     """kWh/d, by the COST manual's curve for the diffusers of a 1333 m³ tank."""
     return 24 / 1333 * _volume_weighted(plant, handles, lambda kla: 0.0007 * kla**2 + 0.3267 * kla)
@@ -67,5 +74,6 @@ def pumping_energy_2002(plant: Plant, handles: Handles) -> Array:
 
 
 def _volume_weighted(plant: Plant, handles: Handles, of_kla: Callable[[Array], Array]) -> Array:
-    names = per_tank("KLa", plant.tank_count)
-    return jnp.asarray(sum(plant.volumes[tank] * of_kla(handles[name]) for tank, name in enumerate(names)))
+    return jnp.asarray(
+        sum(plant.volumes[tank] * of_kla(kla) for tank, kla in enumerate(plant.transfer(handles)))
+    )

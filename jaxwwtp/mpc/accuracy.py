@@ -12,6 +12,7 @@ from jaxwwtp.mpc.prediction import follow
 from jaxwwtp.plant.balances import layer_contents
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.trajectory import Trajectory
+from jaxwwtp.sim.inflow import inflow_on
 from jaxwwtp.sim.integrator import Integrator
 
 # In g/m³. A share of less than this says nothing.
@@ -30,7 +31,7 @@ def model_error(
     count, steps = (len(run.time) - 1) // length, integrator.steps_per_sample
     samples = count * length
     times = run.time[0] + as_float((np.arange(samples * steps) + 0.5) * integrator.step_days)
-    inflows = Inflow(*influent.at(times, model.kinetics.components))
+    inflows = inflow_on(model, influent, times)
     moved = {
         name: series[:samples] @ _overlaps(series.shape[1], steps) for name, series in run.actions.items()
     }

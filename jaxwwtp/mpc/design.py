@@ -11,9 +11,8 @@ from jaxwwtp.control.pi import PI, default_pi
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.disturbance import Disturbance
 from jaxwwtp.inputs.forecast import Forecaster
-from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.inputs.prices import Prices
-from jaxwwtp.inputs.synthetic import Catchment, synthetic_influent
+from jaxwwtp.inputs.synthetic import synthetic_influent
 from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.metrics.indices import evaluate
 from jaxwwtp.mpc.controller import EconomicMPC
@@ -23,23 +22,23 @@ from jaxwwtp.mpc.objective import Objective, Term
 from jaxwwtp.mpc.planner import Planner
 from jaxwwtp.mpc.prediction import Predictor
 from jaxwwtp.mpc.setpoints import loops_beneath
-from jaxwwtp.mpc.space import PlanSpace
+from jaxwwtp.mpc.space import PlanSpace, usual_handles
 from jaxwwtp.mpc.terminal import terminal_value
 from jaxwwtp.mpc.weights import IN_MONEY, check_energy_weight, named_weights, trade_off
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Checkpoint
 from jaxwwtp.sim.simulate import simulate
 from jaxwwtp.sim.steady import equilibrium
 
-DEFAULT_HANDLES = ("KLa", "Qa", "Qr", "Qw", "Qcarb1")
 MOST_SCENARIOS = 256
 
 
 def economic_mpc(
     plant: Plant,
     *,
-    handles: Iterable[str] = DEFAULT_HANDLES,
+    handles: Iterable[str] | None = None,
     loops: PI | None = None,
     levels: Mapping[str, Sequence[float]] | None = None,
     discrete: bool = False,
@@ -66,8 +65,9 @@ def economic_mpc(
     Args:
         plant: The planner's model. It may differ from the plant that is simulated.
         handles: What it moves: single handles (`KLa5`), kinds (`KLa`, `Qcarb`, `Q0_share`), or set-points
-            (`tank2.S_NO`, or `tank3.S_O+tank5.S_O` for one that two loops share).
-        loops: Those that run beneath the plan; by default the benchmark's, where there is a set-point.
+            (`tank2.S_NO`, or `tank3.S_O+tank5.S_O` for one that two loops share). By default all air, pumps and
+            doses, and the first dose of carbon.
+        loops: Those that run beneath the plan; by default the plant's own, where there is a set-point.
         levels: By variable, as in `{"S_O": [0, 1, 2]}`: the values of a set-point if `discrete`, else its range.
         objective: `balanced` (the default), `OCI`, `bill` or `money`.
         energy_weight: In place of an objective: w, for (1 - w) EQI + w AE, each relative to default PI's.
@@ -91,8 +91,8 @@ def economic_mpc(
         raise InputError(f"To plan ahead, horizon_hours ({horizon_hours:g}) must span two periods. Raise it.")
     check_iterations(iterations)
     _check_futures(forecast, scenarios, tail)
-    plant, foresight = float_leaves(plant), as_foresight(forecast, seed)
-    space = PlanSpace(plant, handles, levels, discrete=discrete)
+    plant, foresight = with_safe_step(float_leaves(plant)), as_foresight(forecast, seed)
+    space = PlanSpace(plant, usual_handles(plant) if handles is None else handles, levels, discrete=discrete)
     beneath = float_leaves(loops_beneath(plant, space.names, loops))
     predictor = Predictor(plant, Integrator(step_minutes=step_minutes), space, beneath, int(block_minutes))
     market = _market(objective, prices, tariff)
@@ -114,7 +114,9 @@ def economic_mpc(
     planner = Planner(
         predictor=predictor,
         objective=goal,
-        terminal=terminal_value(predictor, goal, market, design_weather(plant, days=1), steady),
+        terminal=terminal_value(
+            predictor, goal, market, synthetic_influent("dry", plant=plant, days=1), steady
+        ),
         iterations=as_float(iterations),
         tail=as_float(tail),
         committed_blocks=jnp.int32(committed),
@@ -124,13 +126,6 @@ def economic_mpc(
         futures=int(scenarios),
     )
     return EconomicMPC(planner, foresight, market, pi if fallback is None else fallback)
-
-
-def design_weather(plant: Plant, days: int = 14) -> Influent:
-    """Synthetic dry weather at the plant's design load."""
-    design = plant.design_inflow
-    town = Catchment(design.flow, dict(zip(plant.kinetics.components, design.concentrations, strict=True)))
-    return synthetic_influent("dry", catchment=town, days=days)
 
 
 def block_count(horizon_hours: float, period_minutes: int, block_minutes: int) -> int:
@@ -184,5 +179,7 @@ def _market(objective: str | None, prices: Prices | None, tariff: Tariff | None)
 
 def _under_default_pi(plant: Plant, steady: Checkpoint) -> tuple[Array, Array]:
     """EQI and AE in the second dry week at design load. Those of the run itself would tell of its future."""
-    scores = evaluate(simulate(plant, design_weather(plant), state=steady, controller=default_pi(plant)))
+    scores = evaluate(
+        simulate(plant, synthetic_influent("dry", plant=plant), state=steady, controller=default_pi(plant))
+    )
     return scores.EQI, scores.AE

@@ -24,8 +24,9 @@ from jaxwwtp.mpc.foresight import Foresight, as_foresight
 from jaxwwtp.mpc.objective import limits
 from jaxwwtp.mpc.prediction import Predictor
 from jaxwwtp.mpc.setpoints import is_setpoint
-from jaxwwtp.mpc.space import Plan, PlanSpace
+from jaxwwtp.mpc.space import Plan, PlanSpace, usual_handles
 from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.trajectory import Trajectory
 from jaxwwtp.sim.integrator import Integrator
@@ -188,7 +189,7 @@ def shield(
     controller: Controller,
     plant: Plant,
     *,
-    handles: Iterable[str] = ("KLa", "Qa", "Qr", "Qcarb1"),
+    handles: Iterable[str] | None = None,
     forecast: Disturbance | Forecaster | None = None,
     seed: ArrayLike = 0,
     horizon_hours: float = 12,
@@ -199,7 +200,7 @@ def shield(
 
     Args:
         plant: The shield's model, with the limits.
-        handles: What the shield may change.
+        handles: What the shield may change; by default the MPC's handles but Qw, which acts over weeks.
         forecast: As for `economic_mpc`; by default the true future.
         period_minutes: How often it checks, and how long each change holds.
     """
@@ -207,8 +208,8 @@ def shield(
         raise InputError(f"A shield goes around a Controller; got {type(controller).__name__}.")
     blocks = block_count(horizon_hours, period_minutes, period_minutes)
     check_iterations(iterations)
-    plant = float_leaves(plant)
-    space = PlanSpace(plant, handles)
+    plant = with_safe_step(float_leaves(plant))
+    space = PlanSpace(plant, [n for n in usual_handles(plant) if n != "Qw"] if handles is None else handles)
     if space.splits or any(map(is_setpoint, space.names)):
         raise InputError("A shield changes air, pumps and dosing only. Leave out shares and set-points.")
     predictor = Predictor(plant, Integrator(step_minutes=_STEP_MINUTES), space, PI(()), int(period_minutes))

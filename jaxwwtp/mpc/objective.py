@@ -79,6 +79,10 @@ def carbon(prediction: Prediction) -> Array:
     return prediction.plant.costs.carbon_weight * mean_rate(rates.carbon_use, prediction)
 
 
+def dosing(prediction: Prediction) -> Array:
+    return mean_rate(rates.dosing_cost, prediction)
+
+
 def limits(prediction: Prediction) -> Array:
     """The mean excess over each limit, as a share of it. Being linear, this penalty is exact if steep enough."""
     effluent = prediction.stream("effluent")
@@ -101,6 +105,7 @@ TERMS: dict[str, Term] = {
     "ME": mixing,
     "SP": sludge,
     "EC": carbon,
+    "CD": dosing,
     "peak": peak,
     "taxes": taxes,
     "limits": limits,
@@ -109,7 +114,7 @@ TERMS: dict[str, Term] = {
 
 
 class Objective(eqx.Module):
-    """With AE, PE, ME, SP and EC all at weight 1, those five add up to the OCI."""
+    """With AE, PE, ME, SP, EC and CD all at weight 1, those add up to the OCI."""
 
     weights: dict[str, Array]
     terms: tuple[tuple[str, Term], ...] = eqx.field(static=True)

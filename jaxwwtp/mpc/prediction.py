@@ -20,6 +20,7 @@ from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.signals import signal
 from jaxwwtp.plant.trajectory import Trajectory
+from jaxwwtp.sim.inflow import inflow_on
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.status import within_bounds
 
@@ -67,10 +68,7 @@ class Predictor(eqx.Module):
         samples, steps = blocks * self.block_minutes // SAMPLE_MINUTES, self.integrator.steps_per_sample
         ends = now + as_float(np.arange(1, samples + 1) / SAMPLES_PER_DAY)
         middles = now + as_float((np.arange(samples * steps) + 0.5) * self.integrator.step_days)
-        components = self.plant.kinetics.components
-        return Outlook(
-            ends, Inflow(*forecast.at(ends, components)), Inflow(*forecast.at(middles, components))
-        )
+        return Outlook(ends, inflow_on(self.plant, forecast, ends), inflow_on(self.plant, forecast, middles))
 
     def predict(
         self,
@@ -88,7 +86,7 @@ class Predictor(eqx.Module):
         }
         by_step = {name: jnp.repeat(series, steps) for name, series in by_sample.items()}
         if self.loops.loops:
-            states, commands = self._under_loops(start, previous, outlook.at_steps, by_step)
+            states, commands = self._under_loops(start, previous, outlook, by_step)
         else:
             states, commands = follow(plant, self.integrator, start, outlook.at_steps, by_step), {}
         states = jax.tree.map(lambda series: series[steps - 1 :: steps], states)
@@ -108,25 +106,25 @@ class Predictor(eqx.Module):
         )
 
     def _under_loops(
-        self, start: PlantState, previous: Handles, inflows: Inflow, planned: Handles
+        self, start: PlantState, previous: Handles, outlook: Outlook, planned: Handles
     ) -> tuple[PlantState, Handles]:
         plant, step_days = self.plant, self.integrator.step_days
 
         def step(
-            carry: tuple[PlantState, dict[str, Array]], inputs: tuple[Inflow, Handles]
+            carry: tuple[PlantState, dict[str, Array]], inputs: tuple[Array, Inflow, Handles]
         ) -> tuple[tuple[PlantState, dict[str, Array]], tuple[PlantState, Handles]]:
-            (state, integrals), (inflow, chosen) = carry, inputs
+            (state, integrals), (time, inflow, chosen) = carry, inputs
             handles = {**plant.open_loop, **direct(chosen)}
             readings = {name: signal(plant, state, inflow, handles, name) for name in self.loops.sensors}
-            observation = Observation(jnp.zeros(()), readings, handles, None, None, step_days)
+            observation = Observation(time, readings, handles, None, None, step_days)
             commands, integrals = at_setpoints(self.loops, chosen).step(integrals, observation)
             state, _ = self.integrator.advance(plant, state, drive(plant, inflow, {**handles, **commands}))
             return (state, integrals), (state, commands)
 
         integrals = {loop.handle: previous[loop.handle] for loop in self.loops.loops}
-        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), (start, integrals), (inflows, planned))[
-            1
-        ]
+        times = outlook.time[0] - 1 / SAMPLES_PER_DAY + step_days * jnp.arange(len(outlook.at_steps.flow))
+        inputs = times, outlook.at_steps, planned
+        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), (start, integrals), inputs)[1]
 
 
 def follow(

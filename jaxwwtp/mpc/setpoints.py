@@ -1,6 +1,5 @@
 """Set-points as handles. One is named by the signal of its loop; `+` joins loops that share it."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -58,7 +57,10 @@ def loops_beneath(plant: Plant, names: Sequence[str], loops: PI | None) -> PI:
     if len(set(asked)) < len(asked):
         raise InputError(f"A loop has two set-points in {', '.join(names)}. Name each signal once.")
     if loops is None:
-        oxygen = [oxygen_loop(plant, tank + 1, 2.0) for tank in range(plant.tank_count)]
+        oxygen = [
+            oxygen_loop(plant, plant.air_handles.index(air) + 1, 2.0)
+            for air in plant.movable(plant.air_handles)
+        ]
         known = {loop.signal: loop for loop in [*oxygen, *default_pi(plant).loops]}
         usual = [loop.signal for loop in default_pi(plant).loops if asked and loop.handle not in names]
         chosen = [loop for signal, loop in known.items() if signal in [*asked, *usual]]
@@ -76,10 +78,7 @@ def loops_beneath(plant: Plant, names: Sequence[str], loops: PI | None) -> PI:
 
 
 def at_setpoints(loops: PI, planned: Handles) -> PI:
-    targets = {signal: value for name, value in planned.items() for signal in signals(name)}
-    return PI(
-        [dataclasses.replace(loop, setpoint=targets.get(loop.signal, loop.setpoint)) for loop in loops.loops]
-    )
+    return loops.holding({signal: value for name, value in planned.items() for signal in signals(name)})
 
 
 def own_setpoints(loops: PI, names: Iterable[str]) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxwwtp.arrays import as_float, is_concrete
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.mpc.setpoints import is_setpoint, setpoint_levels
-from jaxwwtp.plant.handles import Handles, handle_groups, share_groups, with_whole_splits
+from jaxwwtp.plant.handles import Handles, share_groups, with_whole_splits
 from jaxwwtp.plant.plant import Plant
 
 Plan = Float[Array, "block handle"]
@@ -103,11 +103,18 @@ class PlanSpace(eqx.Module):
         return jnp.where(plan - below <= above - plan, below, above)
 
 
+def usual_handles(plant: Plant) -> tuple[str, ...]:
+    """All air, pumps and doses that have a range, and the first such dose of carbon."""
+    groups = {kind: names for kind, names in plant.handle_groups.items() if "_share" not in kind}
+    carbon = plant.movable(groups.pop("Qcarb"))[:1]
+    return (*plant.movable(name for names in groups.values() for name in names), *carbon)
+
+
 def _direct_handles(plant: Plant, asked: list[str]) -> tuple[str, ...]:
-    groups, chosen = handle_groups(plant.tank_count), set[str]()
+    groups, chosen = plant.handle_groups, set[str]()
     for name in asked:
         if name not in groups and name not in plant.handles:
             raise unknown_name("handle", name, [*groups, *plant.handle_names])
-        chosen.update(groups.get(name, [name]))
+        chosen.update(plant.movable(groups.get(name, [])) or groups.get(name, [name]))
     chosen = with_whole_splits(chosen, plant.tank_count)
     return tuple(name for name in plant.handle_names if name in chosen)

@@ -6,9 +6,9 @@ from jaxwwtp.arrays import is_concrete
 from jaxwwtp.errors import InputError, unknown_name
 
 _SMOOTH, _WITHIN_LIMITS = {"moves": 100.0}, {"limits": 1e6, "moves": 100.0}
-_OCI = {"AE": 1.0, "PE": 1.0, "ME": 1.0, "SP": 1.0, "EC": 1.0}
-# Carbon is on no electricity bill, but the planner must not take it for free.
-_BILL = {"AE": 1.0, "PE": 1.0, "ME": 1.0, "EC": 1.0, "peak": 1.0}
+_OCI = {"AE": 1.0, "PE": 1.0, "ME": 1.0, "SP": 1.0, "EC": 1.0, "CD": 1.0}
+# Chemicals are on no electricity bill, but the planner must not take them for free.
+_BILL = {"AE": 1.0, "PE": 1.0, "ME": 1.0, "EC": 1.0, "CD": 1.0, "peak": 1.0}
 
 OBJECTIVES = {
     "balanced": {"EQI": 0.7, **_OCI, "peak": 1.0, **_WITHIN_LIMITS},

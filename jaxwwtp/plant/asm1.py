@@ -5,7 +5,7 @@ from typing import ClassVar
 from jaxtyping import Array, ArrayLike
 
 from jaxwwtp.arrays import Parameter, parameter
-from jaxwwtp.plant.kinetics import Concentrations, Kinetics
+from jaxwwtp.plant.kinetics import Concentrations, Kinetics, Matrix, monod
 
 # The benchmark's rounded values; 32/7 and 20/7 would move effluent nitrate by 0.3 %.
 OXYGEN_PER_NITRIFIED_N = 4.57
@@ -16,22 +16,19 @@ SOLIDS_PER_COD = 0.75
 _TRACE_COD = 1e-12
 
 
-def _monod(concentration: Array, half_saturation: Array) -> Array:
-    return concentration * (1 / (half_saturation + concentration))
-
-
 class ASM1(Kinetics):
     """Carbon oxidation, nitrification and denitrification. Rates are in 1/d, half-saturations in g/m³."""
 
-    components: ClassVar = (
+    components: ClassVar[tuple[str, ...]] = (
         *("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P"),
         *("S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK"),
     )
-    particulates: ClassVar = ("X_I", "X_S", "X_BH", "X_BA", "X_P", "X_ND")
+    particulates: ClassVar[tuple[str, ...]] = ("X_I", "X_S", "X_BH", "X_BA", "X_P", "X_ND")
     oxygen: ClassVar = "S_O"
     carbon_source: ClassVar = "S_S"
     nitrifiers: ClassVar = "X_BA"
     positive: ClassVar = ("Y_H", "Y_A", "K_S", "K_OH", "K_NO", "K_NH", "K_OA")
+    released: ClassVar = ("N2",)
 
     Y_H: Parameter = parameter(0.67)
     Y_A: Parameter = parameter(0.24)
@@ -53,13 +50,21 @@ class ASM1(Kinetics):
     K_OA: Parameter = parameter(0.4)
     k_a: Parameter = parameter(0.05)
 
+    # From BSM2's values at 15 and at 10 °C.
+    theta_mu_H: Parameter = parameter((4 / 3) ** 0.2)
+    theta_b_H: Parameter = parameter((0.3 / 0.2) ** 0.2)
+    theta_mu_A: Parameter = parameter((0.5 / 0.3) ** 0.2)
+    theta_b_A: Parameter = parameter((0.05 / 0.03) ** 0.2)
+    theta_k_h: Parameter = parameter((3 / 2.5) ** 0.2)
+    theta_k_a: Parameter = parameter((0.05 / 0.04) ** 0.2)
+
     def rates(self, c: Concentrations) -> dict[str, Array]:
         aerobic, anoxic = self._switches(c)
-        growth = self.mu_H * _monod(c["S_S"], self.K_S) * c["X_BH"]
+        growth = self.mu_H * monod(c["S_S"], self.K_S) * c["X_BH"]
         hydrolysis = (self.k_h * c["X_BH"] / (self.K_X * c["X_BH"] + c["X_S"] + _TRACE_COD)) * (
             aerobic + self.eta_h * anoxic
         )
-        nitrification = self.mu_A * _monod(c["S_NH"], self.K_NH) * _monod(c["S_O"], self.K_OA) * c["X_BA"]
+        nitrification = self.mu_A * monod(c["S_NH"], self.K_NH) * monod(c["S_O"], self.K_OA) * c["X_BA"]
         return {
             "aerobic_growth": growth * aerobic,
             "anoxic_growth": growth * self.eta_g * anoxic,
@@ -71,7 +76,7 @@ class ASM1(Kinetics):
             "nitrogen_hydrolysis": hydrolysis * c["X_ND"],
         }
 
-    def stoichiometry(self) -> dict[str, dict[str, ArrayLike]]:
+    def stoichiometry(self) -> Matrix:
         Y_H, Y_A, i_XB = self.Y_H, self.Y_A, self.i_XB
         denitrified = (1 - Y_H) / (OXYGEN_PER_DENITRIFIED_N * Y_H)
         growth: dict[str, ArrayLike] = {"S_S": -1 / Y_H, "X_BH": 1, "S_NH": -i_XB}
@@ -85,6 +90,7 @@ class ASM1(Kinetics):
             "anoxic_growth": {
                 **growth,
                 "S_NO": -denitrified,
+                "N2": denitrified,
                 "S_ALK": (denitrified - i_XB) / GRAMS_PER_MOLE_N,
             },
             "nitrification": {
@@ -101,19 +107,34 @@ class ASM1(Kinetics):
             "nitrogen_hydrolysis": {"S_ND": 1, "X_ND": -1},
         }
 
+    def composition(self) -> Matrix:
+        return {
+            "COD": {
+                **dict.fromkeys(["S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P"], 1),
+                **{"S_O": -1, "S_NO": -OXYGEN_PER_NITRIFIED_N},
+                "N2": OXYGEN_PER_DENITRIFIED_N - OXYGEN_PER_NITRIFIED_N,
+            },
+            "N": {
+                **dict.fromkeys(["S_NO", "S_NH", "S_ND", "X_ND", "N2"], 1),
+                **{"X_BH": self.i_XB, "X_BA": self.i_XB, "X_I": self.i_XP, "X_P": self.i_XP},
+            },
+            "charge": {"S_NH": 1 / GRAMS_PER_MOLE_N, "S_NO": -1 / GRAMS_PER_MOLE_N, "S_ALK": -1},
+        }
+
     def uptake(self, c: Concentrations) -> dict[str, Array]:
+        """Written out, which spares an evaluation of the rates in every step."""
         aerobic, anoxic = self._switches(c)
         heterotrophs, autotrophs = self.mu_H * c["X_BH"], self.mu_A * c["X_BA"]
-        growth = heterotrophs * _monod(c["S_S"], self.K_S)
+        growth = heterotrophs * monod(c["S_S"], self.K_S)
         nu = self.stoichiometry()
 
         def per_unit(name: str, half_saturation: Array) -> Array:
             return 1 / (half_saturation + c[name])
 
         oxygen_for_growth = growth * per_unit("S_O", self.K_OH)
-        oxygen_for_nitrification = autotrophs * _monod(c["S_NH"], self.K_NH) * per_unit("S_O", self.K_OA)
+        oxygen_for_nitrification = autotrophs * monod(c["S_NH"], self.K_NH) * per_unit("S_O", self.K_OA)
         nitrate = growth * self.eta_g * (1 - aerobic) * per_unit("S_NO", self.K_NO)
-        ammonium = autotrophs * _monod(c["S_O"], self.K_OA) * per_unit("S_NH", self.K_NH)
+        ammonium = autotrophs * monod(c["S_O"], self.K_OA) * per_unit("S_NH", self.K_NH)
         substrate = heterotrophs * (aerobic + self.eta_g * anoxic) * per_unit("S_S", self.K_S)
         return {
             "S_O": -oxygen_for_growth * nu["aerobic_growth"]["S_O"]
@@ -138,5 +159,5 @@ class ASM1(Kinetics):
 
     def _switches(self, c: Concentrations) -> tuple[Array, Array]:
         """How far conditions are aerobic, and how far anoxic."""
-        aerobic = _monod(c["S_O"], self.K_OH)
-        return aerobic, (1 - aerobic) * _monod(c["S_NO"], self.K_NO)
+        aerobic = monod(c["S_O"], self.K_OH)
+        return aerobic, (1 - aerobic) * monod(c["S_NO"], self.K_NO)

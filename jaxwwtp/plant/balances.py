@@ -1,12 +1,13 @@
 """The mass balances: the one copy of the plant's physics."""
 
-from itertools import accumulate
-
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import non_negative
+from jaxwwtp.plant.aeration import saturation_factor, transfer_factor
+from jaxwwtp.plant.equipment import Recycle
 from jaxwwtp.plant.handles import Handles, normalise_shares, per_tank, share_groups
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 
@@ -26,38 +27,76 @@ class Drive(eqx.Module):
     tank_flushing: Float[Array, " tank"]
     settler_flushing: Float[Array, " layer"]
     KLa: Float[Array, " tank"]
+    from_recycles: tuple[Float[Array, " tank"], ...]
+    """One for each of the plant's further recycles."""
+    from_doses: dict[str, Float[Array, " tank"]]
+    saturation: Array | None
+    """Of oxygen, if it is not the plant's own figure."""
+    warmed: dict[str, Array]
+    """The kinetic parameters that temperature has changed."""
 
 
 def effluent_flow(plant: Plant, influent_flow: Array, handles: Handles) -> Array:
-    return influent_flow + sum(handles[name] for name in per_tank("Qcarb", plant.tank_count)) - handles["Qw"]
+    dosed = sum(handles[name] for name in (*per_tank("Qcarb", plant.tank_count), *plant.doses))
+    return influent_flow + dosed - handles["Qw"]
+
+
+def _split_inlets(plant: Plant, influent_flow: Array, handles: Handles) -> list[list[Array]]:
+    """What each tank receives of the influent, Qa, Qr and carbon."""
+    tanks = plant.tank_count
+    handles = {**normalise_shares(handles, tanks), "Q0": influent_flow}
+    inlets = [
+        [handles[flow] * handles[share] for share in shares] for flow, shares in share_groups(tanks).items()
+    ]
+    return [*inlets, [handles[name] for name in per_tank("Qcarb", tanks)]]
+
+
+def tank_flows(plant: Plant, influent_flow: Array, handles: Handles) -> tuple[list[Array], list[Array]]:
+    """What passes through each tank, and what of it goes on to the next one or to the settler; m³/d."""
+    pumped = [Recycle("Qa", plant.recycle_source or plant.tank_count, 0), *plant.recycles]
+    pumped += [Recycle(name, 0, dose.tank) for name, dose in plant.doses.items()]
+    through: list[Array] = []
+    onward: list[Array] = []
+    for tank, (first, *others) in enumerate(
+        zip(*_split_inlets(plant, influent_flow, handles), strict=True), 1
+    ):
+        received = sum([*others, *(handles[pump.handle] for pump in pumped if pump.target == tank)], first)
+        through.append(onward[-1] + received if onward else received)
+        onward.append(sum((-handles[pump.handle] for pump in pumped if pump.source == tank), through[-1]))
+    return through, onward
 
 
 def drive(plant: Plant, inflow: Inflow, handles: Handles) -> Drive:
     """Route the water. `handles` holds every handle of the plant."""
-    tanks = plant.tank_count
-    handles = {**normalise_shares(handles, tanks), "Q0": inflow.flow}
-    inlets = [
-        [handles[flow] * handles[share] for share in shares] for flow, shares in share_groups(tanks).items()
-    ]
-    inlets.append([handles[name] for name in per_tank("Qcarb", tanks)])
-    through = list(accumulate(q0 + qa + qr + carbon for q0, qa, qr, carbon in zip(*inlets, strict=True)))
+    through, onward = tank_flows(plant, inflow.flow, handles)
 
     def per_volume(flows: list[Array]) -> Array:
         return jnp.stack(flows) * (1 / plant.volumes)
 
-    from_influent, from_recycle, from_underflow, from_carbon = map(per_volume, inlets)
+    def into(tank: int, handle: str) -> Array:
+        return handles[handle] * (np.arange(1, plant.tank_count + 1) == tank) * (1 / plant.volumes)
+
+    from_influent, from_recycle, from_underflow, from_carbon = map(
+        per_volume, _split_inlets(plant, inflow.flow, handles)
+    )
+    celsius = plant.temperature if inflow.temperature is None else inflow.temperature
+    transfer = jnp.stack(plant.transfer(handles))
     return Drive(
         influent=inflow.concentrations,
         from_influent=from_influent,
         from_recycle=from_recycle,
         from_underflow=from_underflow,
         from_carbon=from_carbon,
-        from_upstream=per_volume([jnp.zeros_like(through[0]), *through[:-1]]),
+        from_upstream=per_volume([jnp.zeros_like(through[0]), *onward[:-1]]),
         tank_flushing=per_volume(through),
         settler_flushing=plant.settler.flushing(
             effluent_flow(plant, inflow.flow, handles), handles["Qr"] + handles["Qw"]
         ),
-        KLa=jnp.stack([handles[name] for name in per_tank("KLa", tanks)]),
+        KLa=transfer if celsius is None else transfer * transfer_factor(celsius),
+        from_recycles=tuple(into(recycle.target, recycle.handle) for recycle in plant.recycles),
+        from_doses={name: into(dose.tank, name) for name, dose in plant.doses.items()},
+        saturation=None if celsius is None else plant.oxygen_saturation * saturation_factor(celsius),
+        warmed={} if celsius is None else plant.kinetics.at_temperature(celsius),
     )
 
 
@@ -78,19 +117,29 @@ def layer_contents(plant: Plant, state: PlantState, layer: int) -> dict[str, Arr
 
 def derivative(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
     """The rate of change of every concentration, g/(m³·d)."""
-    kinetics, settler, tanks = plant.kinetics, plant.settler, state.tanks
+    kinetics, settler, tanks = plant.kinetics.with_values(drive.warmed), plant.settler, state.tanks
     contents, underflow = tank_contents(plant, state), layer_contents(plant, state, -1)
 
     sources = kinetics.conversion(contents)
-    sources[kinetics.oxygen] += drive.KLa * (plant.oxygen_saturation - contents[kinetics.oxygen])
+    saturation = plant.oxygen_saturation if drive.saturation is None else drive.saturation
+    sources[kinetics.oxygen] += drive.KLa * (saturation - contents[kinetics.oxygen])
     sources[kinetics.carbon_source] += drive.from_carbon * plant.carbon_concentration
+    for handle, dose in plant.doses.items():
+        for name, concentration in dose.contents.items():
+            sources[name] += drive.from_doses[handle] * concentration
+
+    def outlet(tank: int) -> Array:
+        return tanks[:, tank - 1 : tank]
+
     transport = (
         drive.from_upstream * jnp.pad(tanks[:, :-1], ((0, 0), (1, 0)))
         + drive.from_influent * drive.influent[:, None]
-        + drive.from_recycle * tanks[:, -1:]
+        + drive.from_recycle * outlet(plant.recycle_source or plant.tank_count)
         + drive.from_underflow * jnp.stack([underflow[name] for name in kinetics.components])[:, None]
         - drive.tank_flushing * tanks
     )
+    for recycle, flushing in zip(plant.recycles, drive.from_recycles, strict=True):
+        transport += flushing * outlet(recycle.source)
 
     feed = tank_contents(plant, state, -1)
     feed_solids = kinetics.composites(feed)["TSS"]
@@ -98,14 +147,14 @@ def derivative(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
     return PlantState(
         tanks=transport + jnp.stack([sources[name] for name in kinetics.components]),
         settler_solids=settler.advection(state.settler_solids, feed_solids, drive.settler_flushing)
-        + settler.settling(state.settler_solids, feed_solids),
+        + settler.settling(state.settler_solids, feed_solids, drive.settler_flushing),
         settler_solubles=settler.advection(state.settler_solubles, feed_solubles, drive.settler_flushing),
     )
 
 
 def loss_rates(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
     """How fast each concentration is drained, 1/d. This is where the plant's stiffness lies."""
-    kinetics = plant.kinetics
+    kinetics = plant.kinetics.with_values(drive.warmed)
     uptake = kinetics.uptake({name: non_negative(row) for name, row in tank_contents(plant, state).items()})
     uptake[kinetics.oxygen] += drive.KLa
     feed_solids = kinetics.composites(tank_contents(plant, state, -1))["TSS"]

@@ -33,16 +33,6 @@ def share_groups(tanks: int) -> dict[str, tuple[str, ...]]:
     return {flow: per_tank(f"{flow}_share", tanks) for flow in SPLIT_FLOWS}
 
 
-def handle_groups(tanks: int) -> dict[str, tuple[str, ...]]:
-    """Every handle in display order, under the name that stands for its whole kind."""
-    return {
-        "KLa": per_tank("KLa", tanks),
-        **{pump: (pump,) for pump in PUMPS},
-        "Qcarb": per_tank("Qcarb", tanks),
-        **{f"{flow}_share": names for flow, names in share_groups(tanks).items()},
-    }
-
-
 def with_whole_splits(names: Iterable[str], tanks: int) -> set[str]:
     """Add the shares that move along with these handles, since a flow's shares sum to one."""
     whole = set(names)

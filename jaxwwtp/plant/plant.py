@@ -7,11 +7,13 @@ from typing import Self
 import equinox as eqx
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxwwtp.arrays import Parameter, as_float, clip, named_leaves, parameter, with_leaves
+from jaxwwtp.arrays import Parameter, as_float, clip, is_concrete, named_leaves, parameter, with_leaves
 from jaxwwtp.errors import InputError, unknown_name, unknown_path
-from jaxwwtp.plant.handles import Handle, handle_groups
+from jaxwwtp.plant.aeration import REFERENCE_CELSIUS, Aeration
+from jaxwwtp.plant.equipment import Equipment, Recycle
+from jaxwwtp.plant.handles import PUMPS, Handle, Handles, per_tank, share_groups
 from jaxwwtp.plant.kinetics import Kinetics
-from jaxwwtp.plant.settler import Settler
+from jaxwwtp.plant.settler import IdealSettler, Settler
 
 
 class PlantState(eqx.Module):
@@ -27,6 +29,8 @@ class Inflow(eqx.Module):
 
     flow: Array
     concentrations: Float[Array, " component"]
+    temperature: Array | None = None
+    """In °C, which the tanks take on at once. Without one, the plant has its own."""
 
 
 class Costs(eqx.Module):
@@ -44,6 +48,16 @@ class Costs(eqx.Module):
     carbon_weight: Array
 
 
+class Dose(eqx.Module):
+    """A chemical that is pumped into one tank, counted from 1."""
+
+    tank: int = eqx.field(static=True)
+    contents: dict[str, Array]
+    """g/m³, by component."""
+    cost_per_m3: Parameter = parameter()
+    """In the unit of the overall cost index."""
+
+
 class Drift(eqx.Module):
     """Numbers of a plant, by path, that move in a straight line to these values from day `start` to day `end`."""
 
@@ -55,14 +69,14 @@ class Drift(eqx.Module):
 
 
 class Plant(eqx.Module):
-    """Mixed tanks in series and a settler. The internal recycle is drawn from the last tank.
+    """Mixed tanks in series and a settler, as from `load_plant`.
 
     Every number is a leaf that can be differentiated and batched.
     """
 
     kinetics: Kinetics
     volumes: Parameter = eqx.field(converter=as_float)
-    settler: Settler
+    settler: Settler | IdealSettler
     oxygen_saturation: Parameter = eqx.field(converter=as_float)
     carbon_concentration: Parameter = eqx.field(converter=as_float)
     handles: dict[str, Handle]
@@ -71,7 +85,18 @@ class Plant(eqx.Module):
     limits: dict[str, Array]
     """The highest permitted effluent concentrations, g/m³."""
     costs: Costs
+    temperature: Array | None = None
+    """In °C, unless the influent has one. None stands for 15, and spares the arithmetic."""
+    aeration: Aeration | None = None
+    """Without it, the handles set KLa directly."""
+    doses: dict[str, Dose] = eqx.field(default_factory=dict)
     drift: Drift | None = None
+    recycle_source: int = eqx.field(static=True, default=0)
+    """The tank that Qa is drawn from, counted from 1; 0 for the last."""
+    recycles: tuple[Recycle, ...] = eqx.field(static=True, default=())
+    equipment: Equipment = eqx.field(static=True, default=Equipment())
+    pace: int = eqx.field(static=True, default=1)
+    """How many times faster than BSM1's its transport is. The default solver divides its steps to match."""
 
     def __check_init__(self) -> None:
         if set(self.handles) != set(self.handle_names):
@@ -79,14 +104,45 @@ class Plant(eqx.Module):
                 f"A plant of {self.tank_count} tanks needs exactly the handles "
                 f"{', '.join(self.handle_names)}; got {', '.join(self.handles)}."
             )
+        if self.temperature is None and self.kinetics.reference_temperature != REFERENCE_CELSIUS:
+            raise InputError(f"A plant with {type(self.kinetics).__name__} needs a temperature. Give it one.")
 
     @property
     def tank_count(self) -> int:
         return self.volumes.shape[-1]
 
     @property
+    def air_handles(self) -> tuple[str, ...]:
+        return per_tank("KLa" if self.aeration is None else "Qair", self.tank_count)
+
+    @property
+    def handle_groups(self) -> dict[str, tuple[str, ...]]:
+        """Every handle in display order, under the name that stands for its whole kind."""
+        return {
+            self.air_handles[0].removesuffix("1"): self.air_handles,
+            **{pump: (pump,) for pump in [*PUMPS, *(recycle.handle for recycle in self.recycles)]},
+            "Qcarb": per_tank("Qcarb", self.tank_count),
+            **{dose: (dose,) for dose in sorted(self.doses)},
+            **{f"{flow}_share": names for flow, names in share_groups(self.tank_count).items()},
+        }
+
+    @property
     def handle_names(self) -> tuple[str, ...]:
-        return tuple(name for group in handle_groups(self.tank_count).values() for name in group)
+        return tuple(name for group in self.handle_groups.values() for name in group)
+
+    def movable(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Those of these handles that have a range."""
+        ends = {name: (self.handles[name].low, self.handles[name].high) for name in names}
+        return tuple(name for name, (low, high) in ends.items() if not is_concrete((low, high)) or low < high)
+
+    def transfer(self, handles: Handles) -> list[Array]:
+        """Each tank's KLa at 15 °C."""
+        if self.aeration is None:
+            return [handles[name] for name in self.air_handles]
+        return [
+            self.aeration.transfer(handles[name], self.volumes[tank], self.oxygen_saturation)
+            for tank, name in enumerate(self.air_handles)
+        ]
 
     @property
     def open_loop(self) -> dict[str, Array]:
@@ -118,10 +174,12 @@ class Plant(eqx.Module):
 
     def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
         """This plant with other numbers, as in `plant.with_parameters({"kinetics.mu_A": 0.45})`."""
+        if "temperature" in values and self.temperature is None:
+            return dataclasses.replace(self, temperature=as_float(REFERENCE_CELSIUS)).with_parameters(values)
         leaves = named_leaves(self)
         for name, value in values.items():
             if name not in leaves:
-                raise unknown_path("plant parameter", name, leaves)
+                raise unknown_path("plant parameter", name, {**leaves, "temperature": None})
             new, old = as_float(value), as_float(leaves[name])
             if new.shape != old.shape:
                 raise InputError(f"Plant parameter '{name}' needs shape {old.shape}; got {new.shape}.")

@@ -1,4 +1,6 @@
-"""The layered secondary settler of Takács, Patry and Nolasco (1991). Layers count from the top."""
+"""Secondary settlers. Layers count from the top."""
+
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,10 +12,12 @@ from jaxwwtp.errors import InputError
 
 # Keeps a ratio of fluxes finite in clear water, g/(m²·d).
 _TRACE_FLUX = 1e-3
+# In 1/d. BSM1's layers reach 794 in a storm, and the solver damps most of that; it damps no flow of underflow.
+_SETTLING_AT_PACE_ONE, _FLUSHING_AT_PACE_ONE = 900.0, 250.0
 
 
 class Settler(eqx.Module):
-    """Geometry in m and m², velocities in m/d, exponents in m³/g, `X_t` in g/m³."""
+    """That of Takács, Patry and Nolasco (1991). Sizes in m and m², velocities in m/d, exponents in m³/g."""
 
     area: Parameter = parameter()
     depth: Parameter = parameter()
@@ -37,6 +41,9 @@ class Settler(eqx.Module):
     def layer_volume(self) -> Array:
         return self.area * self.depth / self.layers
 
+    def pace(self, feed_flow: Array) -> Array:
+        return (self.v0_max + feed_flow / self.area) * (self.layers / self.depth / _SETTLING_AT_PACE_ONE)
+
     def flushing(self, effluent_flow: Array, underflow: Array) -> Float[Array, " layer"]:
         """How often a day the water in each layer is replaced."""
         side = self._side_of_feed()
@@ -50,7 +57,9 @@ class Settler(eqx.Module):
         upstream = jnp.concatenate([layers[..., 1 : at + 1], feed[..., None], layers[..., at:-1]], axis=-1)
         return flushing * (upstream - layers)
 
-    def settling(self, solids: Float[Array, " layer"], feed_solids: Array) -> Float[Array, " layer"]:
+    def settling(
+        self, solids: Float[Array, " layer"], feed_solids: Array, flushing: Array
+    ) -> Float[Array, " layer"]:
         """Change by gravity, g/(m³·d)."""
         flux = self._velocity(solids, feed_solids)[0] * solids
         upper, lower = flux[:-1], flux[1:]
@@ -82,3 +91,38 @@ class Settler(eqx.Module):
 
     def _side_of_feed(self) -> np.ndarray:
         return np.arange(1, self.layers + 1) - self.feed_layer
+
+
+class IdealSettler(eqx.Module):
+    """Whatever its load, it lets the share `f_ns` of the feed's solids concentration through.
+
+    Its clear half and its thick half are each mixed, and only delay what passes.
+    """
+
+    area: Parameter = parameter()
+    depth: Parameter = parameter()
+    f_ns: Parameter = parameter()
+    layers: ClassVar[int] = 2
+    feed_layer: ClassVar[int] = 2
+
+    @property
+    def layer_volume(self) -> Array:
+        return self.area * self.depth / self.layers
+
+    def pace(self, feed_flow: Array) -> Array:
+        return feed_flow / (self.layer_volume * _FLUSHING_AT_PACE_ONE)
+
+    def flushing(self, effluent_flow: Array, underflow: Array) -> Float[Array, " layer"]:
+        return jnp.stack([effluent_flow, underflow]) * (1 / self.layer_volume)
+
+    def advection(
+        self, layers: Float[Array, "*rows layer"], feed: Float[Array, "*rows"], flushing: Array
+    ) -> Float[Array, "*rows layer"]:
+        return flushing * (feed[..., None] - layers)
+
+    def settling(self, solids: Array, feed_solids: Array, flushing: Array) -> Float[Array, " layer"]:
+        held_back = flushing[0] * (1 - self.f_ns) * feed_solids
+        return jnp.stack([-held_back, held_back])
+
+    def settling_rate(self, solids: Array, feed_solids: Array) -> Float[Array, " layer"]:
+        return jnp.zeros_like(solids)

@@ -7,6 +7,8 @@ from jaxwwtp.plant.balances import effluent_flow, layer_contents, tank_contents
 from jaxwwtp.plant.handles import Handles, per_tank
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 
+BLOWER_POWER = "blower.kW"
+
 
 def stream(plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, place: str) -> dict[str, Array]:
     """Components and composites at one place, with the flow `Q` where water enters or leaves."""
@@ -16,6 +18,8 @@ def stream(plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, pl
     if place == "influent":
         contents = {name: inflow.concentrations[..., row] for row, name in enumerate(kinetics.components)}
         flow["Q"] = inflow.flow
+        if inflow.temperature is not None:
+            flow["T"] = inflow.temperature
     elif place == "effluent":
         contents = layer_contents(plant, state, 0)
         flow["Q"] = effluent_flow(plant, inflow.flow, handles)
@@ -38,6 +42,8 @@ def signal(plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, na
     if not dot:
         plant.check_handles([name])
         return handles[name]
+    if name == BLOWER_POWER and plant.aeration is not None:
+        return plant.aeration.energy(sum(handles[air] for air in plant.air_handles)) / 24
     variables = stream(plant, state, inflow, handles, place)
     if variable not in variables:
         raise unknown_name(f"{place} variable", variable, variables)

@@ -5,20 +5,17 @@ import os
 from pathlib import Path
 
 import matplotlib as mpl
-import numpy as np
 import tomli_w
 
-from jaxwwtp.arrays import named_leaves
 from jaxwwtp.calibration.parameters import FRACTIONS
 from jaxwwtp.files.atomic import write_folder
-from jaxwwtp.plant.presets import bsm1
+from jaxwwtp.layout.writing import plant_text
 from jaxwwtp.report import calibration_digest as digest
 from jaxwwtp.report.calibration_plots import MOST_PANELS, fit_figure, profile_figure
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.study.calibration_result import Calibration
 from jaxwwtp.study.calibration_settings import CalibrationStudy, study_text
-from jaxwwtp.study.plant_file import plant_text
-from jaxwwtp.study.toml_file import nested
+from jaxwwtp.toml_file import nested
 
 # The summary comes last, so that a folder that has one is whole.
 CALIBRATION_FILES = ("study.toml", "scenario.toml", "plant.toml", "fit.csv", "report.html", "summary.json")
@@ -36,22 +33,13 @@ def save_calibration(
     texts = [
         settings,
         _scenario_text(calibration, study) if study else None,
-        plant_text("bsm1", _changed_numbers(calibration)),
+        plant_text(calibration.plant, [estimate.key for estimate in calibration.parameters.values()]),
         _fit_csv(calibration),
         _page(calibration, settings),
         json.dumps(calibration.summary, indent=2, allow_nan=False) + "\n",
     ]
     files = {name: text for name, text in zip(CALIBRATION_FILES, texts, strict=True) if text}
     write_folder(Path(folder), files, overwrite=overwrite)
-
-
-def _changed_numbers(calibration: Calibration) -> dict[str, float | list[float]]:
-    preset, fitted = named_leaves(bsm1()), [estimate.key for estimate in calibration.parameters.values()]
-    return {
-        path: np.asarray(leaf).tolist()
-        for path, leaf in named_leaves(calibration.plant).items()
-        if path in fitted or not np.array_equal(leaf, preset.get(path, np.nan))
-    }
 
 
 def _scenario_text(calibration: Calibration, study: CalibrationStudy) -> str:

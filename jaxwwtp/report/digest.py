@@ -23,6 +23,7 @@ _INDICES = {
     "ME": ("Mixing energy, ME", "kWh/d"),
     "SP": ("Sludge, SP", "kg/d"),
     "EC": ("Carbon, EC", "kg COD/d"),
+    "CD": ("Chemicals, CD", ""),
     "OCI": ("Overall cost, OCI", ""),
     "aeration_cost": ("Aeration bill", "{currency}/d"),
     "energy_cost": ("Electricity bill", "{currency}/d"),
@@ -48,7 +49,8 @@ def controller_label(summary: Mapping[str, Any]) -> str:
 
 def title(summary: Mapping[str, Any]) -> str:
     influent = summary["influent"]
-    return f"{controller_label(summary)} on {influent['name']} ({_KINDS[influent['kind']]} influent)"
+    plant = "" if summary["plant"] == "bsm1" else f"{summary['plant']}: "
+    return f"{plant}{controller_label(summary)} on {influent['name']} ({_KINDS[influent['kind']]} influent)"
 
 
 def caveats(summary: Mapping[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 import matplotlib as mpl
 
 from jaxwwtp.report import digest, plots
+from jaxwwtp.report.drawing import flow_sheet
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.report.tables import Columns, actions_table, trajectory_table
 from jaxwwtp.study.runner import Run
@@ -30,6 +31,7 @@ def report_html(run: Run, trajectory: Columns, actions: Columns) -> str:
         indices=digest.index_rows(summary),
         limits=digest.limit_rows(summary),
         figures=figures,
+        sheet=flow_sheet(run.result.plant),
         summary=summary,
         scenario=scenario_text(run.scenario),
     )

@@ -12,7 +12,7 @@ from jaxwwtp.report.digest import BASELINE, controller_label
 from jaxwwtp.report.tables import Columns
 
 _CHOSEN, _BASELINE, _LIMIT, _UNSCORED = "#0b6aa2", "#d98c2b", "#b3202c", "#f1f1f1"
-_COST_COLOURS = ["#0b6aa2", "#56b4e9", "#009e73", "#8c7a5b", "#cc79a7"]
+_COST_COLOURS = ["#0b6aa2", "#56b4e9", "#009e73", "#8c7a5b", "#cc79a7", "#b3202c"]
 _WIDTH_INCHES = 10
 
 
@@ -30,7 +30,7 @@ def effluent_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Colum
 
 
 def handles_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Columns) -> Figure:
-    """Means over 15 minutes. Carbon and shares are left out where nothing moves them."""
+    """Means over 15 minutes. A handle that stays at zero is left out."""
     chosen, baseline = (
         {name: minutes.reshape(-1, SAMPLE_MINUTES).mean(-1) for name, minutes in table.items()}
         for table in (chosen, baseline)
@@ -38,7 +38,7 @@ def handles_figure(summary: Mapping[str, Any], chosen: Columns, baseline: Column
     names = [
         name
         for name, series in chosen.items()
-        if name != "time" and (series.any() or not (name.startswith("Qcarb") or "_share" in name))
+        if name != "time" and (series.any() or (name in baseline and baseline[name].any()))
     ]
     figure, axes = _panels(summary, len(names), 1.0)
     for panel, name in zip(axes, names, strict=True):
@@ -57,11 +57,12 @@ def cost_figure(summary: Mapping[str, Any], sludge_weight: float, carbon_weight:
         "Mixing": ("ME", 1.0),
         f"Sludge \N{MULTIPLICATION SIGN} {sludge_weight:g}": ("SP", sludge_weight),
         f"Carbon \N{MULTIPLICATION SIGN} {carbon_weight:g}": ("EC", carbon_weight),
+        **({"Chemicals": ("CD", 1.0)} if "CD" in summary["indices"] else {}),
     }
     runs = {BASELINE: summary["baseline"]["indices"], controller_label(summary): summary["indices"]}
     figure = _figure(1.2, left=0.12)
     panel, reached = figure.subplots(), np.zeros(len(runs))
-    for (label, (index, weight)), colour in zip(parts.items(), _COST_COLOURS, strict=True):
+    for (label, (index, weight)), colour in zip(parts.items(), _COST_COLOURS, strict=False):
         costs = np.array([weight * indices[index] for indices in runs.values()])
         # A short run can end with less sludge than it began with, which counts as a negative cost.
         bars = panel.barh(list(runs), costs, left=np.where(costs < 0, 0, reached), color=colour, label=label)

@@ -9,6 +9,7 @@ from jaxtyping import Array
 from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, as_float
 from jaxwwtp.errors import InputError
 from jaxwwtp.plant.balances import Drive
+from jaxwwtp.plant.pace import substeps
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.sim.rosenbrock import Rosenbrock2, vector_field
 
@@ -20,7 +21,7 @@ class Integrator(eqx.Module):
     """How the plant is advanced.
 
     Controllers act once per step, and within a step the handles and the influent are constant.
-    With a `tolerance` the solver subdivides each step to meet it; without, it takes the step whole.
+    With a `tolerance` the solver subdivides each step to meet it; without, as `Plant.pace` demands.
     """
 
     solver: diffrax.AbstractSolver = eqx.field(default_factory=Rosenbrock2)
@@ -53,10 +54,10 @@ class Integrator(eqx.Module):
 
     def advance(self, plant: Plant, state: PlantState, drive: Drive) -> tuple[PlantState, Array]:
         """The state one step on, and whether the solver got there."""
-        term, args = diffrax.ODETerm(vector_field), (plant, drive)
         if self.tolerance is None:
-            after, *_ = self.solver.step(term, 0.0, self.step_days, state, args, None, False)
-            return after, jnp.array(True)
+            parts = substeps(plant, self.step_minutes)
+            return fixed_step(self.solver, plant, state, drive, self.step_days, parts), jnp.array(True)
+        term, args = diffrax.ODETerm(vector_field), (plant, drive)
         # Below this, float32 rounding would be taken for truncation error and no step accepted.
         tolerance = max(self.tolerance, 10 * float(jnp.finfo(state.tanks.dtype).eps))
         solution = diffrax.diffeqsolve(
@@ -76,6 +77,21 @@ class Integrator(eqx.Module):
         )
         after = jax.tree.map(lambda saved: as_float(saved[0]), solution.ys)
         return after, jnp.asarray(solution.result == diffrax.RESULTS.successful)
+
+
+def fixed_step(
+    solver: diffrax.AbstractSolver,
+    plant: Plant,
+    state: PlantState,
+    drive: Drive,
+    days: Array | float,
+    parts: int,
+) -> PlantState:
+    def part(before: PlantState, _: None) -> tuple[PlantState, None]:
+        term = diffrax.ODETerm(vector_field)
+        return solver.step(term, 0.0, days / parts, before, (plant, drive), None, False)[0], None
+
+    return part(state, None)[0] if parts == 1 else jax.lax.scan(part, state, length=parts)[0]
 
 
 def reference_solver(step_minutes: float = 1.0) -> Integrator:

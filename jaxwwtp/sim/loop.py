@@ -15,12 +15,15 @@ from jaxwwtp.control.interface import Controller, Observation
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.balances import drive
+from jaxwwtp.plant.checks import plant_is_valid
 from jaxwwtp.plant.handles import Handles, with_whole_splits
+from jaxwwtp.plant.pace import outpaced
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.signals import signal
+from jaxwwtp.sim.inflow import inflow_on
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Checkpoint, Result, Running
-from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, state_status
+from jaxwwtp.sim.status import Status, first_of, input_status, state_status
 
 Carry = tuple[PlantState, dict[str, Array], Running]
 """The plant, what its moved handles last delivered, and the controller's side."""
@@ -33,7 +36,7 @@ _GAUSS_POINT = (3 - 3**0.5) / 6
 
 
 def inflow_at(plant: Plant, influent: Influent, minute: Array) -> Inflow:
-    return Inflow(*influent.at(as_float(minute) / MINUTES_PER_DAY, plant.kinetics.components))
+    return inflow_on(plant, influent, as_float(minute) / MINUTES_PER_DAY)
 
 
 class ClosedLoop(eqx.Module):
@@ -72,7 +75,11 @@ class ClosedLoop(eqx.Module):
             sample, (start.state, moved, start.running), (sample_minutes, (step_minutes, inflows, noise))
         )
 
-        inputs = input_status(plant, inflows, {**plant.open_loop, **actions})
+        received = {**plant.open_loop, **actions}
+        inputs = input_status(plant, inflows, received)
+        if self.integrator.tolerance is None:
+            too_long = (inputs == 0) & outpaced(plant, inflows.flow, received, step)
+            inputs = jnp.where(too_long, jnp.int32(Status.STEP_TOO_LONG), inputs)
         inputs = jnp.where(inputs.any(-1), jnp.where(inputs > 0, inputs, max(Status)).min(-1), 0)
         reached = jnp.append(state_status(states), state_status(state))
         statuses = first_of(

@@ -7,6 +7,7 @@ from jaxtyping import Array, ArrayLike
 from jaxwwtp.arrays import as_seed, float_leaves, is_concrete
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.sim.arguments import check_parts, check_state, sample_count
 from jaxwwtp.sim.integrator import Integrator, as_integrator
@@ -40,7 +41,7 @@ def simulate(
     check_parts(plant, influent, controller)
     samples, integrator = sample_count(days, influent), as_integrator(solver)
 
-    plant, influent = float_leaves((plant, influent))
+    plant, influent = with_safe_step(float_leaves(plant)), float_leaves(influent)
     state = steady_state(plant, throw=throw) if state is None else state
     check_state(plant, state)
     controller, start = float_leaves((controller, as_checkpoint(state, plant)), integers=False)

@@ -2,16 +2,15 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxwwtp.arrays import named_leaves
 from jaxwwtp.errors import InputError, SimulationError
-from jaxwwtp.plant.balances import effluent_flow
+from jaxwwtp.plant.balances import effluent_flow, tank_flows
+from jaxwwtp.plant.checks import check_plant
 from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 
@@ -34,30 +33,8 @@ class Status(enum.IntEnum):
     SOLVER_FAILED = 5
     DIVERGED = 6
     OUT_OF_BOUNDS = 7
-
-
-def _named_checks(plant: Plant, xp: Any = jnp) -> dict[str, Array]:
-    """For each of the plant's numbers, whether it is one that a plant can have. `xp` is NumPy or JAX's."""
-    leaves = named_leaves(plant)
-    checks = {name: xp.all((leaf >= 0) & (leaf < xp.inf)) for name, leaf in leaves.items()}
-    divisors = ["volumes", "settler.area", "settler.depth", "costs.oxygen_per_kwh"]
-    for name in [*divisors, *(f"kinetics.{name}" for name in plant.kinetics.positive)]:
-        checks[name] &= xp.all(leaves[name] > 0)
-    for name, handle in plant.handles.items():
-        checks[f"handles.{name}.value"] &= (handle.low <= handle.value) & (handle.value <= handle.high)
-    return checks
-
-
-def plant_is_valid(plant: Plant) -> Bool[Array, ""]:
-    return jnp.all(jnp.stack(list(_named_checks(plant).values())))
-
-
-def check_plant(plant: Plant) -> None:
-    if names := [name for name, valid in _named_checks(jax.device_get(plant), np).items() if not valid]:
-        raise InputError(
-            f"The plant has an impossible value in {', '.join(names)}. Sizes, yields and half-saturations "
-            "must be positive, the rest finite and at least 0, and a handle's value within its range."
-        )
+    UNBALANCED_FLOWS = 8
+    STEP_TOO_LONG = 9
 
 
 def within_bounds(state: PlantState, slack: float = NEGATIVE_SLACK) -> Bool[Array, "*sample"]:
@@ -71,10 +48,16 @@ def input_status(plant: Plant, inflow: Inflow, handles: Handles) -> Array:
     handles_ok = jnp.ones_like(influent_ok)
     for value in handles.values():
         handles_ok &= value >= -_ROUNDING
+    overdrawn = jnp.array(False)
+    # Only water that is pumped forward can leave a tank short.
+    if plant.recycle_source or any(recycle.source < recycle.target for recycle in plant.recycles):
+        for onward in tank_flows(plant, inflow.flow, handles)[1]:
+            overdrawn |= onward < -_ROUNDING
     return first_of(
         (~influent_ok, Status.INVALID_INFLUENT),
         (~handles_ok, Status.INVALID_HANDLES),
         (effluent_flow(plant, inflow.flow, handles) < -_ROUNDING, Status.NO_EFFLUENT),
+        (overdrawn, Status.UNBALANCED_FLOWS),
     )
 
 
@@ -106,6 +89,11 @@ def raise_failure(status: Status, day: float, plant: Plant, state: PlantState) -
         "no tank to go to. Check its step().",
         Status.NO_EFFLUENT: f"The waste flow Qw exceeds the influent {when}, so the effluent would be negative. "
         "Lower Qw, or check that the influent flow is in m³/d.",
+        Status.UNBALANCED_FLOWS: f"Pumps draw more from a tank than it receives {when}. Lower the flow that is "
+        "pumped forward, or its high.",
+        Status.STEP_TOO_LONG: f"A tank or settler layer is flushed too fast for the solver's steps {when}. Give the "
+        "plant a design flow like the influent's; under jit or in a batch, start from with_safe_step(plant) of the "
+        "smallest plant; or pass solver=reference_solver().",
         Status.SOLVER_FAILED: f"The solver could not meet its tolerance {when}. Loosen it, or use a solver of "
         "higher order.",
         Status.DIVERGED: f"The simulation diverged {when}: a concentration is not finite. Check the initial state; "

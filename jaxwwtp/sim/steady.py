@@ -14,18 +14,20 @@ from jaxwwtp.arrays import MINUTES_PER_DAY, Tree, float_leaves, is_concrete
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.errors import SimulationError
 from jaxwwtp.plant.balances import derivative, drive, loss_rates
+from jaxwwtp.plant.checks import plant_is_valid
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.plant.signals import signal
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Checkpoint
-from jaxwwtp.sim.status import Status, first_of, input_status, plant_is_valid, raise_failure, within_bounds
+from jaxwwtp.sim.status import Status, first_of, input_status, raise_failure, within_bounds
 
 # Newton's method alone would as gladly find the unstable root with no nitrifiers, so the plant
 # first runs for many sludge ages.
 _SETTLING_DAYS = 250
 _SETTLING_STEP_MINUTES = 5
 _NEIGHBOUR_SETTLING_DAYS = 2
-_SEED_BIOMASS, _THRIVING_BIOMASS = 100.0, 1.0
+_THRIVING_BIOMASS = 1.0
 # The share of the way to a controller's next value that a handle goes in one settling step.
 _HANDLE_RELAXATION = 0.02
 
@@ -42,11 +44,11 @@ def steady_state(plant: Plant, *, throw: bool = True) -> PlantState:
 
 def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> Checkpoint:
     """Where plant and handles settle under a controller with ideal sensors. It fails as `steady_state` does."""
-    plant = float_leaves(plant)
+    plant = with_safe_step(float_leaves(plant))
     controller = float_leaves(controller, integers=False)
     checkpoint, status = _equilibrium(plant, controller, seeded_state(plant), _steps(_SETTLING_DAYS))
     if throw and is_concrete((plant, status)) and status != Status.OK:
-        if status in [Status.INVALID_PLANT, Status.NO_EFFLUENT]:
+        if status in [Status.INVALID_PLANT, Status.NO_EFFLUENT, Status.UNBALANCED_FLOWS]:
             raise_failure(Status(int(status)), 0.0, plant, checkpoint.state)
         raise SimulationError(
             "The plant has no physical steady state on its design_inflow. Check its parameters and open-loop "
@@ -115,8 +117,9 @@ def _next_handles(plant: Plant, controller: Controller, point: Point) -> dict[st
 def seeded_state(plant: Plant) -> PlantState:
     """A plant full of influent, with some of every kind of solids."""
     kinetics, layers = plant.kinetics, plant.settler.layers
-    contents = dict(zip(kinetics.components, plant.design_inflow.concentrations, strict=True))
-    contents.update({name: contents[name] + _SEED_BIOMASS for name in kinetics.particulates})
+    contents = kinetics.seeded(
+        dict(zip(kinetics.components, plant.design_inflow.concentrations, strict=True))
+    )
     return PlantState(
         tanks=jnp.stack([jnp.full(plant.tank_count, contents[name]) for name in kinetics.components]),
         settler_solids=jnp.full(layers, kinetics.composites(contents)["TSS"]),

@@ -2,34 +2,20 @@
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
-from typing import Any
 
 import diffrax
 
-from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.errors import unknown_name
+from jaxwwtp.layout.building import build
+from jaxwwtp.layout.reading import load_plant, with_numbers
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.plant.presets import bsm1
 from jaxwwtp.sim.integrator import Integrator, as_integrator, reference_solver
-from jaxwwtp.sim.status import check_plant
 from jaxwwtp.study.settings import PlantSettings, SolverSettings
 
 
 def build_plant(settings: PlantSettings) -> Plant:
-    return with_numbers(bsm1(), settings.parameters, "plant")
-
-
-def with_numbers(plant: Plant, parameters: Mapping[str, Any], section: str) -> Plant:
-    for name, value in parameters.items():
-        if not all(
-            type(number) in (int, float) for number in (value if isinstance(value, list) else [value])
-        ):
-            raise InputError(
-                f"The scenario key {section}.{name} must be a number or a list of them; got {value!r}."
-            )
-    plant = plant.with_parameters(parameters)
-    check_plant(plant)
-    return plant
+    plant = load_plant(settings.name) if settings.layout is None else build(settings.layout)
+    return with_numbers(plant, settings.parameters, "plant.")
 
 
 def build_solver(settings: SolverSettings) -> Integrator:

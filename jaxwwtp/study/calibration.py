@@ -17,10 +17,13 @@ from jaxwwtp.calibration.record import Record
 from jaxwwtp.control.schedule import Schedule
 from jaxwwtp.errors import InputError
 from jaxwwtp.files.influent import load_influent
+from jaxwwtp.files.influent_components import plant_fractionation
 from jaxwwtp.inputs.fractionation import Fractionation
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.plant.asm1 import ASM1
+from jaxwwtp.plant.checks import check_plant
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.sim.status import check_plant
 from jaxwwtp.study.assembly import build_plant
 from jaxwwtp.study.calibration_record import Remarks, build_record
 from jaxwwtp.study.calibration_result import Calibration, assess
@@ -84,7 +87,7 @@ def _calibrate(
     progress = progress or (lambda stage, share: None)
     # The last steps of a fit change its cost by less than float32 can tell.
     with timed() as timing, jax.enable_x64(True):
-        plant = float_leaves(plant)
+        plant = with_safe_step(float_leaves(plant))
         if isinstance(source, Influent):
             chosen, factors = ChosenInfluent(source, "influent", "file"), {}
         else:
@@ -92,10 +95,7 @@ def _calibrate(
         remarks = Remarks(
             *([f"{chosen.name}: {t}" for t in texts] for texts in (chosen.notes, chosen.warnings))
         )
-        contents = {
-            name: getattr(plant.kinetics, name) for name in ("i_XB", "i_XP") if hasattr(plant.kinetics, name)
-        }
-        fractionation = Fractionation(**contents).with_factors(factors)
+        fractionation = plant_fractionation(plant).with_factors(factors)
         parameters = _parameters(settings, plant, fractionation)
         totals = _totals(source, chosen, plant, parameters, fractionation)
         record = build_record(plant, chosen, measurements, actions, parameters, settings, remarks)
@@ -130,11 +130,13 @@ def _totals(
     fractions = [path for path in parameters.paths if path.startswith(FRACTIONS)]
     if not fractions:
         return None
+    if set(plant.kinetics.components) != set(ASM1.components):
+        raise InputError(f"{fractions[0]} can be fitted for ASM1 only. Give it as an option of the influent.")
     if isinstance(source, InfluentSettings) and chosen.kind == "file":
         options = source.model_dump(exclude_defaults=True, exclude={"source"})
         measured = load_influent(source.source, plant=plant, **options).measured
         if "X_S" not in measured:
-            return Totals(float_leaves(measured), fractionation)
+            return Totals(float_leaves({n: v for n, v in measured.items() if n != "T"}), fractionation)
     raise InputError(
         f"{fractions[0]} cannot be fitted, because the influent is already split into ASM1 components. "
         "Give the path of a file of flow and totals, such as Q, COD, TKN and S_NH."

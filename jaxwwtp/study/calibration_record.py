@@ -103,7 +103,8 @@ def _series(
     for table in tables:
         read = table.measurements
         names = [name for name in read.values if name not in plant.handles]
-        if unknown := [name for name in names if canonical_name(name) != name]:
+        own = plant.kinetics.variables
+        if unknown := [n for n in names if canonical_name(n) != n and n.partition(".")[2] not in own]:
             remarks.warnings.append(
                 f"{table.name}: Not signals of the plant, so left out: {listing(unknown)}. "
                 "The option measurements.columns maps tags to names such as tank5.S_NH."

@@ -10,14 +10,13 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.files.options import MeasurementOptions
-from jaxwwtp.study.settings import Count, InfluentSettings, Number, PlantSettings, Section
+from jaxwwtp.sections import Count, Number, Positive, Section
+from jaxwwtp.study.settings import InfluentSettings, PlantSettings
 from jaxwwtp.study.sources import is_built_in
-from jaxwwtp.study.toml_file import dotted, nested, read_toml
+from jaxwwtp.toml_file import dotted, nested, read_toml
 
 FORMAT = 1
 _MAIN_KEYS = {"plant": "name", "influent": "source"}
-
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class ParameterSettings(Section):

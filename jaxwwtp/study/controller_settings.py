@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from jaxwwtp.control.pi import default_pi
+from jaxwwtp.control.pi import fixed_oxygen
 from jaxwwtp.errors import InputError
 from jaxwwtp.inputs.stochastic import AccumulatingError
 from jaxwwtp.mpc.design import MOST_SCENARIOS, economic_mpc
 from jaxwwtp.mpc.guard import shield
-from jaxwwtp.study.settings import Count, Flag, Number, Section
+from jaxwwtp.sections import Count, Flag, Number, Section
 from jaxwwtp.twin.design import digital_twin
 
 
@@ -24,7 +24,7 @@ def _split_at_commas(names: Any) -> Any:
     return [name.strip() for name in names.strip("[]").split(",")] if isinstance(names, str) else names
 
 
-_PI, _MPC, _SHIELD, _TWIN = map(_defaults, [default_pi, economic_mpc, shield, digital_twin])
+_FIXED, _MPC, _SHIELD, _TWIN = map(_defaults, [fixed_oxygen, economic_mpc, shield, digital_twin])
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)]
 Hours = Annotated[Number, Field(le=24 * 14)]
 Iterations = Annotated[Count, Field(le=10_000)]
@@ -37,14 +37,14 @@ class OpenLoopSettings(Section):
 
 class PISettings(Section):
     name: Literal["pi"] = "pi"
-    oxygen_setpoint: Oxygen = _PI["oxygen_setpoint"]
-    nitrate_setpoint: Nitrate = _PI["nitrate_setpoint"]
+    oxygen_setpoint: Oxygen | None = None
+    nitrate_setpoint: Nitrate | None = None
 
 
 class FixedOxygenSettings(Section):
     name: Literal["fixed-do"] = "fixed-do"
-    setpoint: Oxygen = _PI["oxygen_setpoint"]
-    nitrate_setpoint: Nitrate = _PI["nitrate_setpoint"]
+    setpoint: Oxygen = _FIXED["setpoint"]
+    nitrate_setpoint: Nitrate | None = None
 
 
 class ReplaySettings(Section):
@@ -94,7 +94,7 @@ class ForecastKeys(Section):
 
 class MPCSettings(ForecastKeys, PlannerSettings):
     name: Literal["mpc"] = "mpc"
-    handles: Names = _MPC["handles"]
+    handles: Names | None = None
 
 
 class SetupSettings(ForecastKeys, PlannerSettings):
@@ -105,7 +105,7 @@ class SetupSettings(ForecastKeys, PlannerSettings):
 
 class TwinSettings(PlannerSettings):
     name: Literal["twin"] = "twin"
-    handles: Names = _MPC["handles"]
+    handles: Names | None = None
     period_minutes: Count = _TWIN["period_minutes"]
     sensors: Names | None = None
     estimator: Literal["filter", "horizon"] = _TWIN["estimator"]
@@ -129,7 +129,7 @@ CONTROLLERS: dict[str, type[Section]] = {
 
 
 class ShieldSettings(ForecastKeys):
-    handles: Names = _SHIELD["handles"]
+    handles: Names | None = None
     horizon_hours: Hours = _SHIELD["horizon_hours"]
     period_minutes: Count = _SHIELD["period_minutes"]
     iterations: Iterations = _SHIELD["iterations"]

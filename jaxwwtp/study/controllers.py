@@ -11,8 +11,9 @@ from jaxwwtp.inputs.disturbance import Disturbance
 from jaxwwtp.inputs.forecast import Forecaster
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.inputs.stochastic import AccumulatingError
+from jaxwwtp.inputs.synthetic import synthetic_influent
 from jaxwwtp.metrics.bills import Tariff
-from jaxwwtp.mpc.design import design_weather, economic_mpc
+from jaxwwtp.mpc.design import economic_mpc
 from jaxwwtp.mpc.guard import shield
 from jaxwwtp.mpc.setpoints import SETUPS
 from jaxwwtp.plant.plant import Plant
@@ -115,4 +116,4 @@ def _unshielded(setup: Setup) -> Controller:
 def _forecast(setup: Setup, keys: ForecastKeys) -> Disturbance | Forecaster | None:
     if keys.forecast == "perturbed":
         return AccumulatingError(std_error=keys.forecast_error)
-    return Forecaster(design_weather(setup.model)) if keys.forecast == "pattern" else None
+    return Forecaster(synthetic_influent("dry", plant=setup.model)) if keys.forecast == "pattern" else None

@@ -77,7 +77,7 @@ class Trial:
         cls, setup: Setup, progress: Progress = lambda stage, share: None, kept_in: Path | None = None
     ) -> "Trial":
         protocol = Protocol(setup.plant, setup.solver, setup.scenario.seed, progress, kept_in)
-        return cls(setup, build_controller(setup), default_pi(setup.plant), protocol)
+        return cls(setup, build_controller(setup), default_pi(setup.model), protocol)
 
     @property
     def conditions(self) -> str:

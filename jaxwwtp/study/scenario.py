@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.sections import Number, Section
 from jaxwwtp.sim.arguments import LONGEST_RUN_DAYS
 from jaxwwtp.study.controller_settings import (
     CONTROLLERS,
@@ -18,10 +19,8 @@ from jaxwwtp.study.controller_settings import (
 from jaxwwtp.study.settings import (
     HistorySettings,
     InfluentSettings,
-    Number,
     PlantSettings,
     PriceSettings,
-    Section,
     SolverSettings,
     TariffSettings,
 )

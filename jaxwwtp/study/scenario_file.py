@@ -11,7 +11,7 @@ import tomli_w
 from jaxwwtp.errors import InputError
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
 from jaxwwtp.study.sources import OWN_KEYS, is_built_in
-from jaxwwtp.study.toml_file import read_toml
+from jaxwwtp.toml_file import read_toml
 
 # What a section without its main key stands for, where its other keys depend on that.
 _UNNAMED = {"controller": "mpc"}

@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from jaxwwtp.files.options import InfluentOptions, PriceOptions, TableOptions
-from jaxwwtp.study.plant_file import with_file_resolved
-from jaxwwtp.study.toml_file import dotted
+from jaxwwtp.layout.description import Layout
+from jaxwwtp.layout.reading import PRESETS, read_plant_file
+from jaxwwtp.sections import Count, Flag, Number, Section
+from jaxwwtp.toml_file import dotted, nested
 
-Number = Annotated[float, Field(strict=True, ge=0)]
-Count = Annotated[int, Field(strict=True, gt=0)]
-Flag = Annotated[bool, Field(strict=True)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True)
+OWN_LAYOUT = "own"
+"""The name of a plant whose layout stands in the scenario."""
 
 
 class PlantSettings(Section):
@@ -23,12 +20,32 @@ class PlantSettings(Section):
 
     model_config = ConfigDict(extra="allow")
 
-    name: Literal["bsm1"] = "bsm1"
+    name: str = "bsm1"
+    layout: Layout | None = None
+    """That of the plant file, so that a saved scenario outlives the file."""
 
     @model_validator(mode="before")
     @classmethod
     def _read_plant_file(cls, keys: Any) -> Any:
-        return with_file_resolved(keys) if isinstance(keys, Mapping) else keys
+        name = keys.get("name", "bsm1") if isinstance(keys, Mapping) else None
+        if not isinstance(name, str):
+            return keys
+        if isinstance(keys.get("layout"), Mapping | Layout):
+            layout = keys["layout"]
+            return {
+                **keys,
+                "name": OWN_LAYOUT,
+                "layout": Layout.checked(layout) if isinstance(layout, Mapping) else layout,
+            }
+        if name in PRESETS:
+            return keys
+        base, numbers = read_plant_file(name)
+        named = {"name": OWN_LAYOUT, "layout": base} if isinstance(base, Layout) else {"name": base}
+        return {**nested({**numbers, **dict(dotted(keys))}), **named}
+
+    @property
+    def title(self) -> str:
+        return (self.layout and self.layout.name) or self.name
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -54,7 +71,7 @@ class HistorySettings(TableOptions):
 class TariffSettings(Section):
     fee_per_mwh: Number = 0
     peak_per_kw_month: Number = 0
-    taxes: Literal["denmark"] | dict[str, Number] = {}
+    taxes: Literal["denmark"] | dict[str, Number] = Field(default_factory=dict)
 
 
 class SolverSettings(Section):

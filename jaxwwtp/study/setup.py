@@ -4,7 +4,7 @@ import dataclasses
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY
 from jaxwwtp.errors import InputError
-from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.influent import TEMPERATURE, Influent
 from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.metrics.window import Window, scored_samples
 from jaxwwtp.mpc.objective import Objective
@@ -48,6 +48,9 @@ def prepare(scenario: Scenario) -> Setup:
     model, solver = build_plant(scenario.plant), build_solver(scenario.solver)
     Objective(scenario.objective.weights)
     chosen = choose_influent(scenario.influent, model, scenario.days)
+    if TEMPERATURE in chosen.influent.components:
+        # For the warm-up, and for controllers that are not told the future.
+        model = model.with_parameters({"temperature": chosen.influent[TEMPERATURE][0]})
     samples = sample_count(scenario.days, chosen.influent)
     days = samples / SAMPLES_PER_DAY
     start, stop = scored_samples(samples, None if scenario.window == "auto" else scenario.window)
@@ -58,7 +61,7 @@ def prepare(scenario: Scenario) -> Setup:
         model=model,
         solver=solver,
         influent=randomised(chosen, scenario.influent, scenario.seed),
-        dry_weather=warm_up_influent(chosen),
+        dry_weather=warm_up_influent(chosen, model),
         prices=prices,
         tariff=choose_tariff(scenario.tariff, prices, model) if scenario.tariff else None,
         days=days,

@@ -16,12 +16,16 @@ from jaxwwtp.inputs.prices import Prices, synthetic_tariff
 from jaxwwtp.inputs.stochastic import RandomLoad
 from jaxwwtp.inputs.stochastic_rain import RandomWeather
 from jaxwwtp.inputs.synthetic import WEATHERS, synthetic_influent
+from jaxwwtp.layout.reading import PRESETS
 from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.study.plant_file import PRESETS
-from jaxwwtp.study.settings import InfluentSettings, PriceSettings, TariffSettings
+from jaxwwtp.study.settings import OWN_LAYOUT, InfluentSettings, PriceSettings, TariffSettings
 
-_BUILT_IN = {"plant": PRESETS, "influent": (*WEATHERS, *official.NAMES), "prices": ("synthetic",)}
+_BUILT_IN = {
+    "plant": (*PRESETS, OWN_LAYOUT),
+    "influent": (*WEATHERS, *official.NAMES),
+    "prices": ("synthetic",),
+}
 OWN_KEYS = ("source", "random", "foresight")
 """Those of an input's section that are no option of a reader."""
 # The thesis's rate for 2025, per kg. The krone is pegged to the euro.
@@ -55,10 +59,12 @@ def choose_influent(settings: InfluentSettings, plant: Plant, days: float | None
     source, options = settings.source, _file_options("influent", settings)
     if source in WEATHERS:
         return ChosenInfluent(
-            synthetic_influent(source), source, "constant" if source == "constant" else "synthetic"
+            synthetic_influent(source, plant=plant),
+            source,
+            "constant" if source == "constant" else "synthetic",
         )
     if source in official.NAMES:
-        reading = load_influent(official.find_official(source))
+        reading = load_influent(official.find_official(source), plant=plant)
         return ChosenInfluent(reading.influent, source, "official", None, reading.warnings, reading.warnings)
     reading = _stretch_or_whole(source, plant, options, days)
     return ChosenInfluent(
@@ -74,13 +80,13 @@ def randomised(chosen: ChosenInfluent, settings: InfluentSettings, seed: int) ->
     return dataclasses.replace(chosen, influent=model(chosen.influent, seed), name=name)
 
 
-def warm_up_influent(chosen: ChosenInfluent) -> Influent:
+def warm_up_influent(chosen: ChosenInfluent, plant: Plant) -> Influent:
     """Dry weather of the same origin."""
     if chosen.kind != "official":
-        return synthetic_influent("dry")
+        return synthetic_influent("dry", plant=plant)
     if chosen.name == "bsm1-dry":
         return chosen.influent
-    return load_influent(official.find_official("bsm1-dry")).influent
+    return load_influent(official.find_official("bsm1-dry"), plant=plant).influent
 
 
 def choose_prices(settings: PriceSettings, start: datetime | None, days: float) -> ChosenPrices:

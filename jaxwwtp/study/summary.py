@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from jaxwwtp.inputs.influent import TEMPERATURE
 from jaxwwtp.metrics.bills import evaluate_bills
 from jaxwwtp.metrics.indices import evaluate
 from jaxwwtp.sim.result import Result
@@ -15,9 +16,9 @@ from jaxwwtp.study.setup import Setup
 from jaxwwtp.study.sources import ChosenInfluent, ChosenPrices
 
 FORMAT = 1
-_INDICES = ("EQI", "IQI", "AE", "PE", "ME", "SP", "EC", "OCI")
+_INDICES = ("EQI", "IQI", "AE", "PE", "ME", "SP", "EC", "CD", "OCI")
 _BILLS, _TARIFF_BILLS = ("aeration_cost", "energy_cost"), ("peak_kw", "peak_cost", "tax_cost", "total_cost")
-_LIMIT_ORDER = ("S_NH", "TN", "COD", "TSS", "BOD5")
+_LIMIT_ORDER = ("S_NH", "TN", "TP", "COD", "TSS", "BOD5")
 
 
 def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
@@ -28,7 +29,7 @@ def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
         "format": FORMAT,
         "status": "ok",
         "controller": scenario.controller.name,
-        "plant": scenario.plant.name,
+        "plant": scenario.plant.title,
         "influent": {
             "name": influent.name,
             "kind": influent.kind,
@@ -38,7 +39,7 @@ def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
         "days": scenario.days,
         "window": list(window),
         **scores,
-        "limits": {name: float(result.plant.limits[name]) for name in _LIMIT_ORDER},
+        "limits": {name: float(result.plant.limits[name]) for name in _limited(result)},
         "information": dataclasses.asdict(result.information),
         **control,
         "baseline": {"controller": "pi", **(scores if baseline is result else _scores(setup, baseline))},
@@ -53,6 +54,12 @@ def summarise(setup: Setup, result: Result, baseline: Result) -> dict[str, Any]:
     }
 
 
+def _limited(result: Result) -> list[str]:
+    return [
+        name for name in dict.fromkeys([*_LIMIT_ORDER, *result.plant.limits]) if name in result.plant.limits
+    ]
+
+
 def _scores(setup: Setup, result: Result) -> dict[str, Any]:
     scores, bills = jax.tree.map(float, evaluate(result, window=setup.window)), {}
     if setup.prices:
@@ -60,9 +67,10 @@ def _scores(setup: Setup, result: Result) -> dict[str, Any]:
         bills = {
             name: float(getattr(paid, name)) for name in _BILLS + (_TARIFF_BILLS if setup.tariff else ())
         }
-    over = {name: scores.violations[name] for name in _LIMIT_ORDER}
+    over = {name: scores.violations[name] for name in _limited(result)}
+    indices = [name for name in _INDICES if name != "CD" or result.plant.doses]
     return {
-        "indices": {**{name: getattr(scores, name) for name in _INDICES}, **bills},
+        "indices": {**{name: getattr(scores, name) for name in indices}, **bills},
         "violations": {
             name: {"percent": time.percent, "minutes": round(time.minutes), "count": round(time.count)}
             for name, time in over.items()
@@ -78,6 +86,8 @@ def _input_warnings(setup: Setup) -> list[str]:
     influent, duration = setup.influent, float(setup.influent.influent.duration)
     sources: list[ChosenInfluent | ChosenPrices] = [influent, setup.prices] if setup.prices else [influent]
     warnings = [f"{source.name}: {warning}" for source in sources for warning in source.warnings]
+    if TEMPERATURE in influent.influent.components and "temperature" in setup.scenario.plant.parameters:
+        warnings.append(f"{influent.name}: Its temperature was used, not plant.temperature.")
     if influent.kind == "file" and duration < setup.days - 1e-3:
         warnings.append(f"{influent.name}: It lasts {duration:g} days, so it was repeated.")
     return warnings

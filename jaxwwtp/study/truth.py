@@ -8,11 +8,11 @@ from pydantic import ConfigDict, Field
 from jaxwwtp.control.faults import Kind, WithFaults
 from jaxwwtp.control.interface import Controller
 from jaxwwtp.errors import InputError
+from jaxwwtp.layout.reading import with_numbers
 from jaxwwtp.plant.plant import Drift, Plant
+from jaxwwtp.sections import Number, Section
 from jaxwwtp.sim.arguments import LONGEST_RUN_DAYS
-from jaxwwtp.study.assembly import with_numbers
-from jaxwwtp.study.settings import Number, Section
-from jaxwwtp.study.toml_file import dotted
+from jaxwwtp.toml_file import dotted
 
 # Scores are computed with one value of these.
 _FIXED = ("i_XB", "i_XP", "f_P", "area", "depth")
@@ -49,7 +49,7 @@ class TruthSettings(_WithNumbers):
 
 
 def true_plant(model: Plant, truth: TruthSettings, days: float) -> Plant:
-    plant, drift = with_numbers(model, truth.parameters, "truth"), truth.drift
+    plant, drift = with_numbers(model, truth.parameters, "truth."), truth.drift
     if drift is None:
         return plant
     end = days if drift.end is None else drift.end
@@ -57,10 +57,14 @@ def true_plant(model: Plant, truth: TruthSettings, days: float) -> Plant:
         raise InputError(
             "truth.drift needs a number to reach, as in truth.drift.kinetics.mu_A=0.4, and an end after its start."
         )
-    with_numbers(plant, drift.parameters, "truth.drift")
+    with_numbers(plant, drift.parameters, "truth.drift.")
     for name in drift.parameters:
         group, _, number = name.partition(".")
-        if group not in ("kinetics", "settler") or number in _FIXED:
+        if (
+            group not in ("kinetics", "settler")
+            or number in _FIXED
+            or number.startswith(("iN_", "iP_", "f_XI"))
+        ):
             raise InputError(
                 f"Only rates and settling can drift; {name} enters the scores. Set truth.{name} instead."
             )

@@ -12,8 +12,8 @@ from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.study.controller_settings import CONTROLLERS
 from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.scenario_file import load_scenario
-from jaxwwtp.study.toml_file import read_toml
 from jaxwwtp.sweep.keys import Keys, anchored, flat
+from jaxwwtp.toml_file import read_toml
 
 FORMAT = 1
 LARGEST_SWEEP = 100_000

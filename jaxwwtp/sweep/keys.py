@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from jaxwwtp.files import official
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario
 from jaxwwtp.study.scenario_file import _anchored
-from jaxwwtp.study.toml_file import dotted
+from jaxwwtp.toml_file import dotted
 
 Keys = dict[str, Any]
 """By dotted name. A section's main key has the section's: `controller`, not `controller.name`."""

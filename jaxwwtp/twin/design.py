@@ -1,18 +1,19 @@
 """From a user's settings to a ready twin."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxtyping import ArrayLike
 
 from jaxwwtp.arrays import float_leaves
-from jaxwwtp.calibration.estimation import EnsembleFilter, MovingHorizon, Reestimation, default_sensors
+from jaxwwtp.calibration.estimation import EnsembleFilter, MovingHorizon, Reestimation
 from jaxwwtp.control.pi import default_pi
-from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.control.sensors import Sensor, default_sensors, installed
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.inputs.forecast import Forecaster
-from jaxwwtp.mpc.design import design_weather, economic_mpc
+from jaxwwtp.inputs.synthetic import synthetic_influent
+from jaxwwtp.mpc.design import economic_mpc
+from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.steady import equilibrium
 from jaxwwtp.twin.controller import Twin
@@ -46,10 +47,14 @@ def digital_twin(
         raise InputError(
             f"A twin is not given the future: its forecast must be a Forecaster; got {forecast!r}."
         )
-    plant = float_leaves(plant)
-    forecast = Forecaster(design_weather(plant)) if forecast is None else forecast
+    plant = with_safe_step(float_leaves(plant))
+    forecast = Forecaster(synthetic_influent("dry", plant=plant)) if forecast is None else forecast
     reestimation = (
-        reestimate if isinstance(reestimate, Reestimation) else Reestimation() if reestimate else None
+        reestimate
+        if isinstance(reestimate, Reestimation)
+        else Reestimation.usual(plant)
+        if reestimate
+        else None
     )
     observer = ESTIMATORS[estimator](
         plant, installed_sensors(plant, sensors), forecast.usual, reestimation=reestimation, seed=seed
@@ -61,21 +66,6 @@ def digital_twin(
 def installed_sensors(
     plant: Plant, sensors: Mapping[str, Sensor] | Iterable[str] | None
 ) -> Mapping[str, Sensor]:
-    typical = default_sensors(plant)
     if sensors is None or isinstance(sensors, Mapping):
-        return typical if sensors is None else sensors
-    by_kind = {_kind(name): sensor for name, sensor in typical.items()}
-    # What is dissolved is as dilute in the effluent as in the tanks.
-    by_kind.update({f"effluent.{k[5:]}": s for k, s in by_kind.items() if k.startswith("tank.S_")})
-    names = [sensors] if isinstance(sensors, str) else list(sensors)
-    for name in names:
-        if _kind(name) not in by_kind:
-            raise InputError(
-                f"There is no typical sensor for {name}; there is for {', '.join(by_kind)}, with the tank's number. "
-                "In Python, give your own as sensors={name: Sensor(...)}."
-            )
-    return {name: by_kind[_kind(name)] for name in names}
-
-
-def _kind(signal: str) -> str:
-    return re.sub(r"^tank\d+", "tank", signal)
+        return default_sensors(plant) if sensors is None else sensors
+    return {name: installed(plant, name) for name in ([sensors] if isinstance(sensors, str) else sensors)}

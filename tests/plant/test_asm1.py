@@ -47,6 +47,7 @@ def test_each_process_conserves_cod_nitrogen_and_charge(seed):
         **{"X_BH": kinetics.i_XB, "X_BA": kinetics.i_XB, "X_P": kinetics.i_XP},
     }
     charge = {"S_NH": 1 / 14, "S_NO": -1 / 14, "S_ALK": -1}
+    kinetics.check()
     for process, row in kinetics.stoichiometry().items():
         gas = -row["S_NO"] if process == "anoxic_growth" else 0
         for content, in_gas in [(cod, 2.86 - 4.57), (nitrogen, 1), (charge, 0)]:

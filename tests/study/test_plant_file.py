@@ -1,8 +1,8 @@
 import pytest
 
 import jaxwwtp as ww
+from jaxwwtp.layout.writing import plant_text
 from jaxwwtp.study.assembly import build_plant
-from jaxwwtp.study.plant_file import plant_text
 from jaxwwtp.study.scenario_file import scenario_text
 
 NUMBERS = {"kinetics.mu_A": 0.42, "kinetics.b_H": 0.25, "volumes": [900, 900, 1400, 1400, 1400]}
@@ -10,7 +10,7 @@ NUMBERS = {"kinetics.mu_A": 0.42, "kinetics.b_H": 0.25, "volumes": [900, 900, 14
 
 def test_keys_override_the_file_and_a_saved_scenario_outlives_it(tmp_path):
     file, scenario = tmp_path / "fitted.toml", tmp_path / "scenario.toml"
-    file.write_text(plant_text("bsm1", NUMBERS))
+    file.write_text(plant_text(ww.bsm1().with_parameters(NUMBERS)))
     scenario.write_text('plant = "fitted.toml"')
     assert ww.Scenario(plant=file).plant.parameters == NUMBERS
 

@@ -4,8 +4,8 @@ from jaxwwtp.calibration.estimation.ensemble_filter import EnsembleFilter
 from jaxwwtp.calibration.estimation.estimator import Estimate, StateEstimator
 from jaxwwtp.calibration.estimation.moving_horizon import MovingHorizon
 from jaxwwtp.calibration.estimation.process import Uncertainty
-from jaxwwtp.calibration.estimation.readout import default_sensors
 from jaxwwtp.calibration.estimation.reestimation import Reestimation
+from jaxwwtp.control.sensors import default_sensors
 
 __all__ = [
     "EnsembleFilter",

@@ -72,7 +72,7 @@ class StateEstimator(eqx.Module):
     sensors: Mapping[str, Sensor] = eqx.field(converter=dict)
     usual: Influent
     """The dry-weather pattern, or a constant influent. It gives the composition that no sensor sees."""
-    reestimation: Reestimation | None = eqx.field(default_factory=Reestimation, kw_only=True)
+    reestimation: Reestimation | None = eqx.field(default=None, kw_only=True)
     uncertainty: Uncertainty = eqx.field(default_factory=Uncertainty, kw_only=True)
     step_minutes: float = eqx.field(static=True, default=3.0, kw_only=True)
     seed: Array = eqx.field(default=0, converter=as_seed, kw_only=True)

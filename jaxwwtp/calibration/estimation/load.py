@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY, clip
+from jaxwwtp.inputs.influent import UNDILUTED
 from jaxwwtp.plant.kinetics import Kinetics
 from jaxwwtp.plant.plant import Inflow
 
 AMMONIUM = "S_NH"
-_UNDILUTED = ("S_ALK",)
 # Runoff beyond this many mean flows starts to scour the sewer, and the solids become this much less certain.
 _SCOURING_FLOW, _FLUSH_GAIN = 1.7, 4.0
 
@@ -57,11 +57,12 @@ def concentration_ratios(kinetics: Kinetics, factors: Float[Array, " factor"]) -
     organic = named.strength * named.organics * named.level
     special = {
         AMMONIUM: named.strength,
-        **dict.fromkeys(_UNDILUTED, jnp.ones_like(organic)),
+        **dict.fromkeys(UNDILUTED, jnp.ones_like(organic)),
         **dict.fromkeys(kinetics.particulates, organic * named.solids),
     }
     return jnp.stack([special.get(name, organic) for name in kinetics.components])
 
 
 def disturbed(kinetics: Kinetics, usual: Inflow, factors: Float[Array, " factor"]) -> Inflow:
-    return Inflow(usual.flow * factors[0], usual.concentrations * concentration_ratios(kinetics, factors))
+    concentrations = usual.concentrations * concentration_ratios(kinetics, factors)
+    return Inflow(usual.flow * factors[0], concentrations, usual.temperature)

@@ -17,6 +17,7 @@ from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.balances import drive
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.signals import signal
+from jaxwwtp.sim.inflow import inflow_on
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.steady import seeded_state
 
@@ -118,7 +119,7 @@ class Process(eqx.Module):
         return dataclasses.replace(point, factors=clip(point.factors, load.LEAST, load.MOST)).flat()
 
     def usual_at(self, time: Array) -> Inflow:
-        return Inflow(*self.usual.at(time, self.plant.kinetics.components))
+        return inflow_on(self.plant, self.usual, time)
 
     def first_guess(
         self, time: Array, state: PlantState, shocks: Float[Array, " shock"], nitrifiers: float | None = None

@@ -10,9 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxwwtp.arrays import SAMPLE_MINUTES, as_float, clip
 from jaxwwtp.control.lags import follow_step
-from jaxwwtp.control.pi import aerated_tanks, nitrate_loop, oxygen_loop
 from jaxwwtp.control.sensors import Sensor
-from jaxwwtp.plant.plant import Plant
 
 LAG_STAGES = 3
 """Every sensor's lag, hold and delay are modelled by this many equal lags of the same mean delay."""
@@ -22,21 +20,6 @@ _TRACE = 1e-6
 _INTERPOLATED_VARIANCE = 2 / 3
 # No model is exact, so even a noiseless reading is trusted only to this, in the signal's unit.
 _LEAST_ERROR = 0.01
-
-
-def default_sensors(plant: Plant) -> dict[str, Sensor]:
-    """What a well-equipped plant measures, with BSM1's classes, ranges and noise."""
-    last = f"tank{plant.tank_count}"
-    loops = [*(oxygen_loop(plant, tank, 0) for tank in aerated_tanks(plant)), nitrate_loop(plant, 0)]
-    return {
-        **{loop.signal: loop.sensor for loop in loops},
-        f"{last}.S_NO": Sensor.of_class("B0", high=20),
-        f"{last}.S_NH": Sensor.of_class("B0", high=20),
-        f"{last}.TSS": Sensor.of_class("A", high=10_000),
-        "effluent.TSS": Sensor.of_class("A", high=200),
-        "influent.S_NH": Sensor.of_class("B0", high=50),
-        "influent.Q": Sensor.of_class("A", high=100_000),
-    }
 
 
 class Readout(eqx.Module):

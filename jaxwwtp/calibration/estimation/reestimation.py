@@ -19,7 +19,7 @@ from jaxwwtp.calibration.estimation.kalman import (
 )
 from jaxwwtp.calibration.estimation.process import Interval, Process
 from jaxwwtp.calibration.estimation.screening import at_inlet
-from jaxwwtp.calibration.parameters import path_of
+from jaxwwtp.calibration.parameters import GROUPS, path_of
 from jaxwwtp.errors import InputError
 from jaxwwtp.plant.plant import Plant, PlantState
 
@@ -34,10 +34,17 @@ DEFAULT_PRIORS = {
     "kinetics.eta_g": 0.1,
     "kinetics.eta_h": 0.1,
     "kinetics.Y_H": 0.05,
+    "kinetics.K_NH_A": 0.1,
+    "kinetics.K_O_A": 0.1,
+    "kinetics.k_STO": 0.1,
+    "kinetics.k_H": 0.1,
+    "kinetics.eta_NO_H": 0.1,
+    "kinetics.q_PP": 0.1,
+    "aeration.transfer_efficiency": 0.1,
     "settler.v0": 0.1,
     "settler.r_p": 0.1,
 }
-_GROUPS = ("kinetics.", "settler.", "oxygen_saturation", "carbon_concentration")
+"""Those of them that a plant has are re-estimated by default."""
 # Until the plant has forgotten the first guess of its solubles, a misfit says nothing of the parameters.
 _SETTLING_SAMPLES = SAMPLES_PER_DAY // 2
 # No value strays further from the model's than this many of its prior's standard deviations.
@@ -64,7 +71,7 @@ def _as_priors(priors: Mapping[str, ArrayLike]) -> dict[str, Array]:
 class Reestimation(eqx.Module):
     """Once a period, fits the last period but one, and tests the result on the last."""
 
-    priors: dict[str, Array] = eqx.field(default_factory=lambda: DEFAULT_PRIORS, converter=_as_priors)
+    priors: dict[str, Array] = eqx.field(converter=_as_priors)
     """The parameters to fit, by name or path, each with its relative standard deviation about the model's value."""
     period_hours: int = eqx.field(static=True, default=24)
     drift: Parameter = parameter(0.08)
@@ -72,6 +79,11 @@ class Reestimation(eqx.Module):
     margin: Parameter = parameter(2.0)
     """By how much new values must raise the log-likelihood of the held-out readings."""
     members: int = eqx.field(static=True, default=96)
+
+    @classmethod
+    def usual(cls, plant: Plant) -> "Reestimation":
+        paths = named_leaves(plant)
+        return cls({path: spread for path, spread in DEFAULT_PRIORS.items() if path in paths})
 
     def check(self, process: Process) -> None:
         leaves = named_leaves(process.plant)
@@ -139,7 +151,7 @@ class Reestimation(eqx.Module):
         )
 
     def _by_path(self, plant: Plant) -> dict[str, Array]:
-        paths = {path: leaf for path, leaf in named_leaves(plant).items() if path.startswith(_GROUPS)}
+        paths = {path: leaf for path, leaf in named_leaves(plant).items() if path.startswith(GROUPS)}
         return dict(sorted({path_of(name, paths): spread for name, spread in self.priors.items()}.items()))
 
     def _attempt(

@@ -1,0 +1,63 @@
+"""A description's sensors and loops, with typical values for what it leaves out."""
+
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.layout.description import ControlLoop, Instrument, Layout
+from jaxwwtp.plant.equipment import Equipment, LoopDesign, SensorDesign
+from jaxwwtp.plant.handles import per_tank
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.plant.typical import (
+    NOISE_PER_RANGE,
+    typical_loop,
+    typical_loops,
+    typical_sensor,
+    typical_signals,
+)
+
+
+def equipment(plant: Plant, layout: Layout) -> Equipment:
+    loops = layout.loops
+    if loops is None:
+        loops = {handle: ControlLoop(signal=signal) for handle, signal in typical_loops(plant).items()}
+    sensors = (
+        dict.fromkeys(typical_signals(plant), Instrument()) if layout.sensors is None else layout.sensors
+    )
+    signals = [loop.signal for loop in loops.values()]
+    if twice := [signal for signal in signals if signals.count(signal) > 1]:
+        raise InputError(f"Two loops hold {twice[0]}, and would fight over it. Give each its own signal.")
+    sensors = {**sensors, **{signal: sensors.get(signal, Instrument()) for signal in signals}}
+    _check_signals(plant, list(sensors))
+    plant.check_handles(loops)
+    return Equipment(
+        sensors=tuple(_sensor(plant, *item) for item in sensors.items()),
+        loops=tuple(_loop(plant, *item) for item in loops.items()),
+        tank_names=tuple(tank.name for tank in layout.tanks),
+    )
+
+
+def _check_signals(plant: Plant, signals: list[str]) -> None:
+    streams, variables = ["influent", "effluent", "underflow"], plant.kinetics.variables
+    places = [*streams, *per_tank("tank", plant.tank_count), *per_tank("layer", plant.settler.layers)]
+    for place, _, variable in (signal.partition(".") for signal in signals):
+        if place not in places:
+            raise unknown_name("place of a sensor", place, places)
+        if variable not in (known := [*variables, *["Q"] * (place in streams)]):
+            raise unknown_name(f"{place} variable", variable, known)
+
+
+def _sensor(plant: Plant, signal: str, given: Instrument) -> SensorDesign:
+    high = given.high or typical_sensor(plant, signal).high
+    noise = NOISE_PER_RANGE * high if given.noise is None else given.noise
+    return SensorDesign(signal, given.kind or typical_sensor(plant, signal).kind, high, noise)
+
+
+def _loop(plant: Plant, handle: str, given: ControlLoop) -> LoopDesign:
+    if not plant.movable([handle]):
+        raise InputError(
+            f"The loop on {given.signal} cannot move {handle}, which has no range. Give it a high."
+        )
+    if given.on_share < 1 and not given.cycle_minutes:
+        raise InputError(f"loops.{handle}.on_share is a share of a cycle. Give cycle_minutes too.")
+    stated = given.model_dump(exclude_none=True)
+    if given.integral_time and given.setpoint is not None and given.gain is not None:
+        return LoopDesign(**{"handle": handle, "tracking_time": given.integral_time / 2, **stated})
+    return typical_loop(plant, handle, given.signal)._replace(**stated)

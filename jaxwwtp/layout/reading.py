@@ -1,0 +1,97 @@
+"""Plant files. One describes a whole layout, or names a preset and the numbers that differ from it."""
+
+import functools
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.imports import source_file
+from jaxwwtp.layout.building import build
+from jaxwwtp.layout.description import Layout
+from jaxwwtp.plant.checks import check_flows, check_plant
+from jaxwwtp.plant.pace import with_safe_step
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.toml_file import dotted, read_toml
+
+FORMAT = 1
+PRESETS = ("bsm1", "mle", "ditch-biop")
+
+
+def bsm1() -> Plant:
+    """The IWA Benchmark Simulation Model no. 1 (Alex et al. 2008), without its hydraulic lag."""
+    return load_plant("bsm1")
+
+
+def load_plant(source: str | os.PathLike[str]) -> Plant:
+    """A preset (`bsm1`, `mle`, `ditch-biop`), or a plant file."""
+    if source in PRESETS:
+        # A copy of the containers, which a caller may change.
+        return jax.tree.map(lambda leaf: leaf, _preset(str(source), jnp.result_type(float)))
+    base, numbers = read_plant_file(source)
+    try:
+        return with_numbers(build(base) if isinstance(base, Layout) else load_plant(base), numbers)
+    except InputError as error:
+        raise InputError(f"In the plant file {source}: {error}") from None
+
+
+def read_plant_file(source: str | os.PathLike[str]) -> tuple[Layout | str, dict[str, Any]]:
+    """A layout; or a preset's name, and numbers by path."""
+    path = Path(source).expanduser()
+    if not path.suffix and not path.exists():
+        raise InputError(f"{unknown_name('plant', path.name, PRESETS)} Or give the path of a plant file.")
+    keys = read_toml(path, "plant file")
+    version = keys.pop("format", None)
+    if type(version) is int and version > FORMAT:
+        raise InputError(
+            f"The plant file {path} has format {version}, from a later jaxwwtp. Upgrade to read it."
+        )
+    if type(version) is not int or version != FORMAT or not keys.keys() & {"name", "tanks", "pumps"}:
+        raise InputError(
+            f"{path} is no plant file, which has format = {FORMAT}, and [[tanks]] or a preset's name. "
+            "Add those; or, if it is a scenario, give it without --plant."
+        )
+    try:
+        if keys.keys() & {"tanks", "pumps"}:
+            return Layout.checked({"name": path.stem, **_with_model_anchored(keys, path.parent)}), {}
+        if (preset := keys.pop("name")) not in PRESETS:
+            raise unknown_name("preset", str(preset), PRESETS)
+    except InputError as error:
+        raise InputError(f"In the plant file {path}: {error}") from None
+    return preset, dict(dotted(keys))
+
+
+def with_numbers(plant: Plant, numbers: Mapping[str, Any], prefix: str = "") -> Plant:
+    """`plant.with_parameters` for numbers from a file, with the checks of a new plant."""
+    for name, value in numbers.items():
+        if not all(
+            type(number) in (int, float) for number in (value if isinstance(value, list) else [value])
+        ):
+            raise InputError(f"The key {prefix}{name} must be a number or a list of them; got {value!r}.")
+    if not numbers:
+        return plant
+    plant = plant.with_parameters(numbers)
+    check_plant(plant)
+    check_flows(plant)
+    return with_safe_step(plant)
+
+
+@functools.cache
+def _preset(name: str, precision: Any) -> Plant:
+    with jax.ensure_compile_time_eval():
+        return load_plant(Path(__file__).with_name("presets") / f"{name}.toml")
+
+
+def _with_model_anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    kinetics = keys.get("kinetics")
+    model = kinetics.get("model") if isinstance(kinetics, dict) else None
+    if not isinstance(kinetics, dict) or not isinstance(model, str) or not (file := source_file(model)):
+        return keys
+    return {
+        **keys,
+        "kinetics": {**kinetics, "model": f"{(folder / file).absolute()}:{model.rpartition(':')[2]}"},
+    }

@@ -1,0 +1,55 @@
+"""From air flow to oxygen transfer and blower power, and the effect of temperature on both sides of the transfer."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.arrays import Parameter, parameter
+
+REFERENCE_CELSIUS = 15.0
+"""At which a plant's KLa and oxygen saturation are given."""
+
+_OXYGEN_IN_AIR = 279.0  # g/m³ at 20 °C and one atmosphere
+_ATMOSPHERE_KPA, _KPA_PER_METRE, _KJ_PER_KWH = 101.325, 9.81, 3600
+_ADIABATIC_EXPONENT = 0.4 / 1.4
+_TRANSFER_PER_DEGREE = 1.024
+
+
+class Aeration(eqx.Module):
+    """Diffusers and blowers. With these, a plant's handles are air flows, `Qair1` and so on, in m³/d."""
+
+    transfer_efficiency: Parameter = parameter(0.17)
+    """The share of the oxygen that a little air gives up to oxygen-free mixed liquor."""
+    halving_air: Parameter = parameter(200.0)
+    """The air flow, in m³/d for each m³ of tank, at which bubbles crowd so that the efficiency is halved."""
+    submergence: Parameter = parameter(4.5)
+    """Of the diffusers, m."""
+    loss_kpa: Parameter = parameter(8.0)
+    """In pipes and diffusers."""
+    blower_efficiency: Parameter = parameter(0.65)
+
+    def transfer(self, air: Array, volume: Array, saturation: Array) -> Array:
+        """KLa, 1/d."""
+        intensity = air / volume
+        efficiency = self.transfer_efficiency / (1 + intensity / self.halving_air)
+        return efficiency * intensity * _OXYGEN_IN_AIR / saturation
+
+    def energy(self, air: ArrayLike) -> Array:
+        """Of adiabatic compression, kWh/d."""
+        ratio = 1 + (_KPA_PER_METRE * self.submergence + self.loss_kpa) / _ATMOSPHERE_KPA
+        work = _ATMOSPHERE_KPA * (ratio**_ADIABATIC_EXPONENT - 1) / _ADIABATIC_EXPONENT
+        return air * (work / (_KJ_PER_KWH * self.blower_efficiency))
+
+
+def transfer_factor(celsius: Array) -> Array:
+    return _TRANSFER_PER_DEGREE ** (celsius - REFERENCE_CELSIUS)
+
+
+def saturation_factor(celsius: Array) -> Array:
+    """By the solubility law of BSM2."""
+
+    def logarithm(degrees: ArrayLike) -> Array:
+        hectokelvin = (jnp.asarray(degrees) + 273.15) / 100
+        return 87.4755 / hectokelvin + 24.4526 * jnp.log(hectokelvin)
+
+    return jnp.exp(logarithm(celsius) - logarithm(REFERENCE_CELSIUS))

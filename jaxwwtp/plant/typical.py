@@ -1,0 +1,73 @@
+"""The sensors and loops of a plant whose file names none: BSM1's, scaled to its size."""
+
+import numpy as np
+
+from jaxwwtp.errors import InputError
+from jaxwwtp.plant.equipment import LoopDesign, SensorDesign
+from jaxwwtp.plant.plant import Plant
+
+NOISE_PER_RANGE = 0.025
+_BSM1_FLOW, _BSM1_AMMONIUM = 18446.0, 31.56
+# By variable: the class, and the top of the range in the plant and in its effluent.
+_SENSORS = {
+    "S_O": ("A", 10, 10),
+    "S_NO": ("B0", 20, 20),
+    "S_NH": ("B0", 20, 20),
+    "S_PO4": ("B1", 20, 5),
+    "TSS": ("A", 10_000, 200),
+}
+
+
+def aerated_tanks(plant: Plant) -> list[int]:
+    return [tank for tank, name in enumerate(plant.air_handles, 1) if plant.open_loop[name] > 0]
+
+
+def typical_sensor(plant: Plant, signal: str) -> SensorDesign:
+    place, _, variable = signal.partition(".")
+    if signal == "influent.Q":
+        kind, high = "A", 100_000 * float(plant.design_inflow.flow) / _BSM1_FLOW
+    elif signal == "influent.S_NH" and variable in plant.kinetics.components:
+        usual = np.asarray(plant.design_inflow.concentrations)[plant.kinetics.components.index(variable)]
+        kind, high = "B0", round(50 * max(float(usual) / _BSM1_AMMONIUM, 1), 3)
+    elif variable in _SENSORS and (place == "effluent" or place.startswith("tank")):
+        kind, high = _SENSORS[variable][0], _SENSORS[variable][2 if place == "effluent" else 1]
+    else:
+        raise InputError(
+            f"There is no typical sensor for {signal}; there is for influent.Q, influent.S_NH, and for "
+            f"{', '.join(_SENSORS)} in a tank or the effluent. Describe it under [sensors] in the plant file."
+        )
+    return SensorDesign(signal, kind, float(high), NOISE_PER_RANGE * high)
+
+
+def typical_loop(plant: Plant, handle: str, signal: str) -> LoopDesign:
+    variable = signal.partition(".")[2]
+    if handle in plant.air_handles and variable == plant.kinetics.oxygen:
+        gain, aeration = 25.0, plant.aeration
+        if aeration is not None:
+            volume = plant.volumes[plant.air_handles.index(handle)]
+            gain *= float(volume / aeration.transfer(volume, volume, plant.oxygen_saturation))
+        return LoopDesign(handle, signal, 2.0, gain, 0.002, 0.001)
+    if handle in ["Qa", *(recycle.handle for recycle in plant.recycles)] and variable == "S_NO":
+        return LoopDesign(
+            handle, signal, 1.0, 10_000 * float(plant.design_inflow.flow) / _BSM1_FLOW, 0.025, 0.015
+        )
+    raise InputError(
+        f"There is no typical tuning for {signal} by {handle}. Give that loop its setpoint, gain and integral_time."
+    )
+
+
+def typical_loops(plant: Plant) -> dict[str, str]:
+    """Signals by handle: oxygen in each aerated tank, and nitrate at the end of the unaerated tanks that lead."""
+    aerated = aerated_tanks(plant)
+    loops = {plant.air_handles[tank - 1]: f"tank{tank}.{plant.kinetics.oxygen}" for tank in aerated}
+    if aerated and aerated[0] > 1 and "S_NO" in plant.kinetics.components:
+        loops["Qa"] = f"tank{aerated[0] - 1}.S_NO"
+    return {handle: loops[handle] for handle in plant.movable(loops)}
+
+
+def typical_signals(plant: Plant) -> list[str]:
+    """What a well-equipped plant measures."""
+    last, known = f"tank{plant.tank_count}", (*plant.kinetics.components, "TSS", "Q")
+    signals = [*typical_loops(plant).values(), *(f"{last}.{name}" for name in ["S_NO", "S_NH", "TSS"])]
+    signals += ["effluent.TSS", "effluent.S_PO4", "influent.S_NH", "influent.Q"]
+    return [signal for signal in dict.fromkeys(signals) if signal.partition(".")[2] in known]
