@@ -11,8 +11,6 @@ import jaxwwtp as ww
 from jaxwwtp.inputs import RandomLoad, RandomRain, RandomWeather, fit_forecaster
 from jaxwwtp.sim import equilibrium
 
-# Harsher than the default weather, in which neither controller breaks a limit often enough to tell.
-WEATHER = RandomWeather(RandomLoad(flow_std=0.2, load_std=0.3), RandomRain(events_per_day=0.4))
 HISTORY_SEED, DAYS = 999, 2
 
 
@@ -29,7 +27,9 @@ def main() -> None:
     options = parser.parse_args()
     ww.configure()
     plant, dry = ww.bsm1(), ww.synthetic_influent("dry")
-    history = WEATHER(ww.synthetic_influent("dry", days=84), HISTORY_SEED)
+    # Harsher than the default weather, in which neither controller breaks a limit often enough to tell.
+    weather = RandomWeather(RandomLoad(flow_std=0.2, load_std=0.3), RandomRain(events_per_day=0.4))
+    history = weather(ww.synthetic_influent("dry", days=84), HISTORY_SEED)
     forecast = fit_forecaster(history.time, history.flow, history["S_NH"], usual=dry)
     pi = ww.default_pi(plant)
     start = ww.simulate(plant, dry, state=equilibrium(plant, pi), controller=pi).end.rewound().handed_over()
@@ -38,7 +38,7 @@ def main() -> None:
     for label, futures in [("Mean forecast", 1), (f"{options.futures} futures", options.futures)]:
         mpc = ww.economic_mpc(plant, forecast=forecast, scenarios=futures)
         scores = ww.simulate_batch(
-            plant, dry, seed=seeds, days=DAYS, state=start, controller=mpc, disturbance=WEATHER
+            plant, dry, seed=seeds, days=DAYS, state=start, controller=mpc, disturbance=weather
         ).scores
         found[label] = np.array([sum(v.minutes for v in scores.violations.values()), scores.EQI, scores.OCI])
     found["Paired difference"] = np.diff(list(found.values()), axis=0)[0]

@@ -75,7 +75,9 @@ class Scaled:
 
         def totals(of: PlantState) -> np.ndarray:
             parts = jax.tree.map(lambda leaf, mask: np.abs(leaf)[..., None] * mask, of, self.masks)
-            return 1e-9 + sum(part.reshape(-1, part.shape[-1]).sum(0) for part in jax.tree.leaves(parts))
+            return 1e-9 + np.sum(
+                [part.reshape(-1, part.shape[-1]).sum(0) for part in jax.tree.leaves(parts)], 0
+            )
 
         return totals(state) / totals(self.reference) - 1
 

@@ -49,7 +49,7 @@ def begin(point: Array, local: Local, low: Array, high: Array, tolerance: Array)
 
 def propose(search: Search, low: Array, high: Array) -> Array:
     """The least damped Gauss-Newton step within the radius. A coordinate with `low == high` stays."""
-    point, (_, gradient, curvature) = search.point, search.local
+    point, (_, gradient, curvature) = search.point, map(jnp.asarray, search.local)
     free = ~(((point <= low) & (gradient >= 0)) | ((point >= high) & (gradient <= 0)))
     step = _damped_step(jnp.asarray(gradient), jnp.asarray(curvature), free, search.radius)
     # Coupling can push a coordinate through its bound although its own gradient points inwards.

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxwwtp.arrays import Parameter
 from jaxwwtp.calibration.parameters import Parameters
 from jaxwwtp.inputs.fractionation import Fractionation
 from jaxwwtp.inputs.influent import Influent
@@ -26,16 +27,16 @@ from jaxwwtp.sim.rosenbrock import Rosenbrock2
 class Totals(eqx.Module):
     """What an influent's components were estimated from, so that other fractions can be tried."""
 
-    measured: dict[str, Float[Array, " row"]]
+    measured: dict[str, Parameter]
     fractionation: Fractionation
 
 
 class Steps(NamedTuple):
     """Times in days. A step of no length pads the last chunk."""
 
-    middle: Float[Array, " step"]
-    length: Float[Array, " step"]
-    handles: dict[str, Float[Array, " step"]]
+    middle: Parameter
+    length: Parameter
+    handles: dict[str, Parameter]
 
 
 class Model(eqx.Module):

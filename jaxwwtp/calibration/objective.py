@@ -52,7 +52,7 @@ class Objective:
 
     def __call__(self, point: np.ndarray) -> Local:
         parts = self.of_readings(point), self.of_priors(point), self.of_looseness(point)
-        return Local(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
+        return Local(*(np.array(terms).sum(0) for terms in zip(*parts, strict=True)))
 
     def of_readings(self, point: np.ndarray) -> Local:
         replayed, (noise, worth) = self.replay(point, self.step_minutes), self.weights
@@ -113,10 +113,10 @@ class Objective:
             # The first goes alone, so that only one thread compiles.
             searches = [stepped(0, None), *pool.map(stepped, members[1:], [None] * len(points))]
             for iteration in range(iterations):
-                done = np.mean([bool(search.done) for search in searches])
+                done = sum(bool(search.done) for search in searches) / len(searches)
                 if done == 1:
                     break
-                progress(float(max(done, iteration / iterations)))
+                progress(max(done, iteration / iterations))
                 searches = list(pool.map(stepped, members, searches))
         return jax.device_get(searches)
 

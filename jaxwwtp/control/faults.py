@@ -32,7 +32,13 @@ class Fault(eqx.Module):
     def corrupt(self, time: Array, readings: Array, before: Array) -> Array:
         elapsed = time - self.start
         active = (jnp.arange(len(readings)) == self.sensor) & (elapsed >= 0) & (elapsed < self.days)
-        wrong = [jnp.nan, before, self.value, readings + self.value, readings + self.value * elapsed]
+        wrong: list[Parameter] = [
+            jnp.nan,
+            before,
+            self.value,
+            readings + self.value,
+            readings + self.value * elapsed,
+        ]
         return jnp.select([active & (self.kind == kind) for kind in range(len(KINDS))], wrong, readings)
 
 

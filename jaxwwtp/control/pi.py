@@ -1,7 +1,7 @@
 """PI loops with back-calculation anti-windup, and a plant's own."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -46,7 +46,7 @@ class Loop(eqx.Module):
 class PI(Controller):
     """Independent loops, updated at every integration step. The memory is each loop's integral term."""
 
-    loops: tuple[Loop, ...] = eqx.field(converter=tuple)
+    loops: Sequence[Loop] = eqx.field(converter=tuple)
 
     def __check_init__(self) -> None:
         for kind in ["handle", "signal"]:

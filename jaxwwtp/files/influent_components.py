@@ -45,7 +45,10 @@ def translated(
     usual = {name: value * (1 if name in UNDILUTED else strength) for name, value in design.items()}
     # The solids are summed up anew, so the design's would count twice.
     own = {**usual, **({"X_TSS": 0 * strength} if "X_TSS" in usual else {}), **values, **asm1}
-    totals = {"TKN": kjeldahl, **({"TP": values["TP"]} if "TP" in values and "S_PO4" not in values else {})}
+    totals: dict[str, Any] = {
+        "TKN": kjeldahl,
+        **({"TP": values["TP"]} if "TP" in values and "S_PO4" not in values else {}),
+    }
     components = kinetics.completed(own, totals)
     context.warn(f"The components of {type(kinetics).__name__} were derived from those of ASM1.")
     if "TP" not in totals and (assumed := [n for n in design if design[n] and components[n] is usual[n]]):

@@ -34,12 +34,12 @@ def save_plant(plant: Plant, path: str | os.PathLike[str], *, overwrite: bool = 
 
 def plant_text(plant: Plant, kept: Collection[str] = ()) -> str:
     """If it has a preset's layout, only the numbers that differ from that, and those in `kept`."""
-    structure = jax.tree.structure(dataclasses.replace(plant, pace=1))
+    structure: Any = jax.tree.structure(dataclasses.replace(plant, pace=1))
     for name in PRESETS:
         preset = load_plant(name)
         if plant.temperature is not None and preset.temperature is None:
             preset = preset.with_parameters({"temperature": np.nan})
-        if jax.tree.structure(dataclasses.replace(preset, pace=1)) == structure:
+        if structure == jax.tree.structure(dataclasses.replace(preset, pace=1)):
             usual = named_leaves(preset)
             numbers = {
                 path: np.asarray(leaf).tolist()

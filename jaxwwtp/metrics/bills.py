@@ -35,7 +35,7 @@ class Tariff(eqx.Module):
     fee_per_mwh: Parameter = parameter(0.0)
     peak_per_kw_month: Parameter = parameter(0.0)
     """On the highest mean power of a quarter-hour; a month is 30 days."""
-    taxes: dict[str, Array] = eqx.field(
+    taxes: dict[str, Parameter] = eqx.field(
         default_factory=dict, converter=lambda rates: {name: as_float(rate) for name, rate in rates.items()}
     )
     """Per kg in the effluent, by variable, as in `{"TN": 33.39}`."""

@@ -21,8 +21,8 @@ def _per_biomass(stock: Array, biomass: Array, half_saturation: Array) -> Array:
     return stock * (1 / (half_saturation * biomass + stock + _TRACE))
 
 
-def _total(c: Mapping[str, ArrayLike], content: Mapping[str, ArrayLike]) -> Array:
-    return sum(c[name] * share for name, share in content.items() if name in c)  # type: ignore[return-value]
+def _total(c: Mapping[str, Parameter], content: Mapping[str, Parameter]) -> Array:
+    return sum(c[name] * share for name, share in content.items() if name in c)
 
 
 class ASM3BioP(Kinetics):
@@ -253,7 +253,7 @@ class ASM3BioP(Kinetics):
         }
 
     def seeded(self, c: Concentrations) -> dict[str, Array]:
-        seed = {**_SEED, "X_TSS": _total(_SEED, self.composition()["TSS"])}
+        seed: dict[str, ArrayLike] = {**_SEED, "X_TSS": _total(_SEED, self.composition()["TSS"])}
         return {name: value + seed.get(name, 0) for name, value in c.items()}
 
     def completed(self, c: Concentrations, totals: Concentrations) -> dict[str, Array]:

@@ -40,8 +40,9 @@ def with_safe_step(plant: Plant) -> Plant:
     pumps = ["Qa", "Qr", *(recycle.handle for recycle in plant.recycles)]
     highest = {name: np.asarray(plant.handles[name].high) for name in pumps}
     flow = _STORM_FLOWS * np.asarray(plant.design_inflow.flow)
+    volumes, settler = jax.device_get((plant.volumes, plant.settler))
     with np.errstate(all="ignore"):
-        needed = float(_pace(plant, *jax.device_get((plant.volumes, plant.settler)), flow, highest, np).max())
+        needed = float(_pace(plant, volumes, settler, flow, highest, np).max())
     # An impossible plant is explained elsewhere.
     if needed <= plant.pace or not math.isfinite(needed):
         return plant

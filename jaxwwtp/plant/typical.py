@@ -30,7 +30,8 @@ def typical_sensor(plant: Plant, signal: str) -> SensorDesign:
         usual = np.asarray(plant.design_inflow.concentrations)[plant.kinetics.components.index(variable)]
         kind, high = "B0", round(50 * max(float(usual) / _BSM1_AMMONIUM, 1), 3)
     elif variable in _SENSORS and (place == "effluent" or place.startswith("tank")):
-        kind, high = _SENSORS[variable][0], _SENSORS[variable][2 if place == "effluent" else 1]
+        kind, in_plant, in_effluent = _SENSORS[variable]
+        high = in_effluent if place == "effluent" else in_plant
     else:
         raise InputError(
             f"There is no typical sensor for {signal}; there is for influent.Q, influent.S_NH, and for "

@@ -52,7 +52,7 @@ def _schedule(advice: Advice) -> str:
 def _figure(advice: Advice, limits: dict[str, float]) -> Figure:
     edges = np.arange(len(advice.time) + 1) * SAMPLE_MINUTES / 60
     figure = Figure(figsize=(10, 0.9 * max(len(advice.actions), len(limits)) + 0.8), layout="constrained")
-    left, right = figure.subfigures(1, 2)
+    left, right = figure.subfigures(1, 2, squeeze=False)[0]
     planned = left.subplots(len(advice.actions), sharex=True, squeeze=False)[:, 0]
     predicted = right.subplots(len(limits), sharex=True, squeeze=False)[:, 0]
     for panel, (name, series) in zip(planned, advice.actions.items(), strict=True):

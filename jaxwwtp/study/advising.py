@@ -65,12 +65,12 @@ def advise(
 
     progress("Setting up", 0)
     # The live twin is given the real prices for each plan; these only set the scale of its terminal value.
-    typical = prices and Prices([0], [prices.prices.level(prices.prices.end)], end=1)
+    typical = None if prices is None else Prices([0], prices.prices.level(prices.prices.end)[None], end=1)
     usual = (
         None if scenario.influent == InfluentSettings() else choose_influent(scenario.influent, model, None)
     )
     brief = Brief(scenario, model, typical, tariff)
-    live = LiveTwin(build_twin(brief, settings, usual and Forecaster(usual.influent)))
+    live = LiveTwin(build_twin(brief, settings, None if usual is None else Forecaster(usual.influent)))
     if prices:
         live.set_prices(prices.prices, prices_start)
     if state is not None and state.exists():

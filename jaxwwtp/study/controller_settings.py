@@ -24,11 +24,13 @@ def _split_at_commas(names: Any) -> Any:
     return [name.strip() for name in names.strip("[]").split(",")] if isinstance(names, str) else names
 
 
-_FIXED, _MPC, _SHIELD, _TWIN = map(_defaults, [fixed_oxygen, economic_mpc, shield, digital_twin])
+_FIXED, _MPC = _defaults(fixed_oxygen), _defaults(economic_mpc)
+_SHIELD, _TWIN = _defaults(shield), _defaults(digital_twin)
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)]
 Hours = Annotated[Number, Field(le=24 * 14)]
 Iterations = Annotated[Count, Field(le=10_000)]
-Oxygen, Nitrate = Annotated[Number, Field(le=10)], Annotated[Number, Field(le=20)]
+Oxygen = Annotated[Number, Field(le=10)]
+Nitrate = Annotated[Number, Field(le=20)]
 
 
 class OpenLoopSettings(Section):

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -17,7 +18,7 @@ from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, SAMPLES_PER_DAY, flo
 from jaxwwtp.control.interface import Observation
 from jaxwwtp.errors import InputError, SimulationError, unknown_name
 from jaxwwtp.inputs.prices import Prices
-from jaxwwtp.mpc.setpoints import direct
+from jaxwwtp.mpc.setpoints import is_setpoint
 from jaxwwtp.mpc.space import PlanSpace
 from jaxwwtp.twin.advice import Advice, foresee
 from jaxwwtp.twin.clock import Clock, Moment
@@ -54,7 +55,7 @@ class LiveTwin:
     def time(self) -> Moment | None:
         """Of the last measurements."""
         minute = self._intake.minute
-        return self._clock and (self._clock.instant(minute) or minute / MINUTES_PER_DAY)
+        return None if self._clock is None else self._clock.instant(minute) or minute / MINUTES_PER_DAY
 
     def step(
         self, time: Moment, measurements: Mapping[str, float], handles: Mapping[str, float] | None = None
@@ -74,7 +75,7 @@ class LiveTwin:
         actions = {
             name: float(value) for name, value in jax.device_get(_actions(mpc.planner.space, row)).items()
         }
-        self._intake.handles.update(direct(actions))
+        self._intake.handles.update({name: actions[name] for name in actions if not is_setpoint(name)})
         return actions
 
     def observe(
@@ -98,7 +99,9 @@ class LiveTwin:
                 f"and by at most {_LONGEST_GAP_DAYS} days. Give them in order, or start a new twin."
             )
         for quarter, means, mean_handles in self._intake.advance(minute, readings, received):
-            seen = {name: np.float64(means.get(name, np.nan)) for name in self._twin.estimator.sensors}
+            seen: dict[str, Any] = {
+                name: np.float64(means.get(name, np.nan)) for name in self._twin.estimator.sensors
+            }
             self._memory = _assimilate(
                 self._twin, self._memory, self._observation(quarter, mean_handles), seen
             )
@@ -114,7 +117,8 @@ class LiveTwin:
                 "The twin found no sound plan. Check the units of measurements and handles."
             )
         quarter = self._intake.quarter
-        actions, *effluent = jax.device_get(foresee(self._priced(), self._memory, self._observation(quarter)))
+        foreseen = foresee(self._priced(), self._memory, self._observation(quarter))
+        actions, effluent, low, high = jax.device_get(foreseen)
         estimate, names = (
             self._twin.estimator.estimate(self._memory.estimation),
             self._twin.mpc.planner.space.names,
@@ -123,7 +127,9 @@ class LiveTwin:
             (quarter + np.arange(len(actions[names[0]]))) / SAMPLES_PER_DAY,
             self._clock.instant(quarter * SAMPLE_MINUTES),
             {name: actions[name] for name in names},
-            *effluent,
+            effluent,
+            low,
+            high,
             parameters={name: float(value) for name, value in estimate.parameters.items()},
             rejected=tuple(name for name, left_out in estimate.rejected.items() if left_out),
         )

@@ -67,12 +67,13 @@ def test_the_table_and_the_report_stand_beside_pi(command):
     assert "http" not in re.sub(r'src="[^"]*"', "", page)
 
 
-def test_a_short_file_repeats_and_its_name_and_temperature_are_reported(command, dry):
+def test_a_short_file_repeats_and_its_name_and_temperature_are_kept(command, dry):
     path = write_influent(Path("<img onerror=x>[bold].csv"), dry, days=1, T=9.0)
     done = command("run", "--controller", "pi", "--days", 2, "--influent", path, "--out", "a")
     flow = pd.read_csv("a/trajectory.csv")["influent.Q"].to_numpy()
     assert flow[96:] == pytest.approx(flow[:96])
-    assert "repeated" in done.err and "temperature" in done.err.lower()
+    assert "repeated" in done.err
+    assert pd.read_csv("a/trajectory.csv")["influent.T"].eq(9).all()
     assert "[bold].csv" in done.out
     assert "<img onerror" not in Path("a/report.html").read_text()
 

@@ -62,6 +62,7 @@ def test_layouts_of_one_width_are_told_apart_by_their_values(write, model):
     flow_second = model[["time", "Q", *ASM1_ORDER]]
     for table in (model, flow_second, model.assign(T=15), flow_second.assign(half=model["Q"] / 2)):
         means = inspect_file(write(table.to_csv(index=False, header=False))).means
+        assert means.pop("T", None) == (15 if "T" in table else None)
         assert means == pytest.approx(model.drop(columns="time").mean().to_dict())
     numbered = pd.DataFrame(model.to_numpy()).to_csv(index=False)
     assert inspect_file(write(numbered)).rows == len(model)
@@ -70,10 +71,9 @@ def test_layouts_of_one_width_are_told_apart_by_their_values(write, model):
         load_influent(write(scrambled.to_csv(index=False, header=False)))
 
 
-def test_an_ignored_temperature_is_told(write, model):
+def test_a_temperature_is_kept(write, model):
     path = write(model.rename(columns={"time": "t"}).assign(T=np.linspace(9, 12, 96)).to_csv(index=False))
-    with pytest.warns(UserWarning, match=r"temperature in 'T', 9 to 12, is ignored"):
-        assert ww.read_influent(path).duration == 1
+    assert np.asarray(ww.read_influent(path)["T"]) == pytest.approx(np.linspace(9, 12, 96))
     assert load_influent(write(model.assign(T=15).to_csv(index=False))).warnings == ()
 
 

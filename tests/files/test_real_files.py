@@ -196,7 +196,7 @@ def test_faults_of_real_sensors(shared):
     with pytest.warns(UserWarning, match="Clipped"):
         online = read_measurements(shared / "plants/tilburg_online_15min_50d.csv")
     assert online["NH4"][online.clipped["NH4"]].min() > 9.9
-    assert not online.clipped["Q_air_4"].any()
+    assert not online.clipped["Qair4"].any()
 
 
 def test_ammonium_in_a_tank_is_not_taken_for_the_influent(shared):

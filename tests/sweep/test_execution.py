@@ -16,7 +16,7 @@ SWEEP = """
 keep = "summary"
 [base]
 days = 1
-controller = "pi"
+controller = { name = "pi", oxygen_setpoint = 2 }
 prices = "synthetic"
 [[cases]]
 vary.controller.oxygen_setpoint = [1, 2]

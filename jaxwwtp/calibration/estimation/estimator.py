@@ -103,7 +103,7 @@ class StateEstimator(eqx.Module):
     def init(self, time: ArrayLike, state_guess: PlantState) -> Memory:
         """`time` is in days on the clock of `usual`."""
         check_state(self.plant, state_guess)
-        return _init(self, *float_leaves((time, state_guess)))
+        return _init(self, as_float(time), float_leaves(state_guess))
 
     def update(
         self,
@@ -127,7 +127,8 @@ class StateEstimator(eqx.Module):
                 raise InputError(
                     f"{name} must be one number for the 15 minutes; got shape {np.shape(value)}."
                 )
-        return _update(self, memory, *float_leaves((time, read, {**self.plant.open_loop, **handles})))
+        given: tuple[Any, Any, Any] = time, read, {**self.plant.open_loop, **handles}
+        return _update(self, memory, *float_leaves(given))
 
     @eqx.filter_jit
     def estimate(self, memory: Memory) -> Estimate:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -71,7 +72,7 @@ def _as_priors(priors: Mapping[str, ArrayLike]) -> dict[str, Array]:
 class Reestimation(eqx.Module):
     """Once a period, fits the last period but one, and tests the result on the last."""
 
-    priors: dict[str, Array] = eqx.field(converter=_as_priors)
+    priors: dict[str, Parameter] = eqx.field(converter=_as_priors)
     """The parameters to fit, by name or path, each with its relative standard deviation about the model's value."""
     period_hours: int = eqx.field(static=True, default=24)
     drift: Parameter = parameter(0.08)
@@ -162,7 +163,7 @@ class Reestimation(eqx.Module):
         start = self._drifted(fit.members, normal_draws(~seed, number + 1, (self.members, len(self.priors))))
 
         # One loop makes all three passes, so that the plant is compiled once: fit, test the old, test the new.
-        def one_pass(fitted: Members, index: Array) -> tuple[Members, tuple[Array, Array]]:
+        def one_pass(fitted: Members, index: Array) -> tuple[Members, Any]:
             tested = jnp.where(index == 1, fit.accepted, fitted[:, size:].mean(0))
             members = jnp.where(index == 0, fitted, fitted.at[:, size:].set(tested))
             rows = jnp.minimum(index, 1) * self.period + jnp.arange(self.period)
