@@ -22,7 +22,8 @@ def _per_biomass(stock: Array, biomass: Array, half_saturation: Array) -> Array:
 
 
 def _total(c: Mapping[str, Parameter], content: Mapping[str, Parameter]) -> Array:
-    return sum(c[name] * share for name, share in content.items() if name in c)
+    total: Parameter = sum(c[name] * share for name, share in content.items() if name in c)
+    return total
 
 
 class ASM3BioP(Kinetics):

@@ -115,41 +115,56 @@ def layer_contents(plant: Plant, state: PlantState, layer: int) -> dict[str, Arr
     }
 
 
-def derivative(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
-    """The rate of change of every concentration, g/(m³·d)."""
-    kinetics, settler, tanks = plant.kinetics.with_values(drive.warmed), plant.settler, state.tanks
-    contents, underflow = tank_contents(plant, state), layer_contents(plant, state, -1)
-
-    sources = kinetics.conversion(contents)
+def with_supplies(
+    plant: Plant, contents: dict[str, Array], drive: Drive, sources: dict[str, Array]
+) -> Float[Array, "component tank"]:
+    """`sources` and what air, carbon and chemicals add to the tanks, g/(m³·d)."""
+    kinetics, sources = plant.kinetics, dict(sources)
     saturation = plant.oxygen_saturation if drive.saturation is None else drive.saturation
     sources[kinetics.oxygen] += drive.KLa * (saturation - contents[kinetics.oxygen])
     sources[kinetics.carbon_source] += drive.from_carbon * plant.carbon_concentration
     for handle, dose in plant.doses.items():
         for name, concentration in dose.contents.items():
             sources[name] += drive.from_doses[handle] * concentration
+    return jnp.stack([sources[name] for name in kinetics.components])
+
+
+def transport(plant: Plant, state: PlantState, drive: Drive) -> Float[Array, "component tank"]:
+    """What the water brings to each tank less what it takes away, g/(m³·d)."""
+    tanks, underflow = state.tanks, layer_contents(plant, state, -1)
 
     def outlet(tank: int) -> Array:
         return tanks[:, tank - 1 : tank]
 
-    transport = (
+    carried = (
         drive.from_upstream * jnp.pad(tanks[:, :-1], ((0, 0), (1, 0)))
         + drive.from_influent * drive.influent[:, None]
         + drive.from_recycle * outlet(plant.recycle_source or plant.tank_count)
-        + drive.from_underflow * jnp.stack([underflow[name] for name in kinetics.components])[:, None]
+        + drive.from_underflow * jnp.stack([underflow[name] for name in plant.kinetics.components])[:, None]
         - drive.tank_flushing * tanks
     )
     for recycle, flushing in zip(plant.recycles, drive.from_recycles, strict=True):
-        transport += flushing * outlet(recycle.source)
+        carried += flushing * outlet(recycle.source)
+    return carried
 
-    feed = tank_contents(plant, state, -1)
-    feed_solids = kinetics.composites(feed)["TSS"]
-    feed_solubles = jnp.stack([feed[name] for name in kinetics.solubles])
-    return PlantState(
-        tanks=transport + jnp.stack([sources[name] for name in kinetics.components]),
-        settler_solids=settler.advection(state.settler_solids, feed_solids, drive.settler_flushing)
+
+def settler_change(plant: Plant, state: PlantState, drive: Drive) -> tuple[Array, Array]:
+    """Of its solids and of its solubles, g/(m³·d)."""
+    settler, feed = plant.settler, tank_contents(plant, state, -1)
+    feed_solids = plant.kinetics.composites(feed)["TSS"]
+    feed_solubles = jnp.stack([feed[name] for name in plant.kinetics.solubles])
+    return (
+        settler.advection(state.settler_solids, feed_solids, drive.settler_flushing)
         + settler.settling(state.settler_solids, feed_solids, drive.settler_flushing),
-        settler_solubles=settler.advection(state.settler_solubles, feed_solubles, drive.settler_flushing),
+        settler.advection(state.settler_solubles, feed_solubles, drive.settler_flushing),
     )
+
+
+def derivative(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
+    """The rate of change of every concentration, g/(m³·d)."""
+    contents = tank_contents(plant, state)
+    sources = with_supplies(plant, contents, drive, plant.kinetics.with_values(drive.warmed).conversion(contents))
+    return PlantState(transport(plant, state, drive) + sources, *settler_change(plant, state, drive))
 
 
 def loss_rates(plant: Plant, state: PlantState, drive: Drive) -> PlantState:

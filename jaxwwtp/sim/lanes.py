@@ -48,6 +48,12 @@ def in_lanes(function: Callable[[list[Array]], Any], batched: Sequence[Array]) -
     return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
 
+def for_members(function: Callable[[Any], Any], members: Any) -> Any:
+    """`in_lanes` for a function of one pytree."""
+    leaves, structure = jax.tree.flatten(members)
+    return in_lanes(lambda own: function(jax.tree.unflatten(structure, own)), leaves)
+
+
 class _Lanes(NamedTuple):
     width: int
 

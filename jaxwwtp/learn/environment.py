@@ -1,0 +1,154 @@
+"""The plant as a reinforcement-learning environment, with gymnax's calling convention."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float, select
+from jaxwwtp.errors import InputError
+from jaxwwtp.inputs.disturbance import Disturbance
+from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.inputs.prices import Prices
+from jaxwwtp.layout import bsm1
+from jaxwwtp.learn.station import Held, Station, make_station
+from jaxwwtp.learn.task import Episode, Task, make_task
+from jaxwwtp.metrics.bills import Tariff
+from jaxwwtp.mpc.prediction import Prediction
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.sim.arguments import check_state
+
+# So that failing never pays: it costs more than a week of BSM1's running.
+FAILURE_COST = 1e6
+Step = tuple[Array, Episode, Array, Array, dict[str, Any]]
+
+
+class Setting(eqx.Module):
+    """All the numbers of an environment: gymnax's `params`."""
+
+    task: Task
+    station: Station
+    episode_samples: Array
+
+    def begin(self, key: Array) -> Episode:
+        return self.task.begin(key, self.station)
+
+    def observe(self, episode: Episode) -> Array:
+        now = episode.checkpoint
+        return self.station.features(held(episode), self.station.price_time(now.time), jax.tree.leaves(now.state))
+
+    def act(self, episode: Episode, action: Array, samples: int = 1) -> tuple[Episode, Prediction]:
+        episode = eqx.tree_at(lambda old: held(old).action, episode, jnp.clip(action, -1, 1))
+        return self.task.run(episode, self.station, samples)
+
+    def step(self, key: Array, episode: Episode, action: Array) -> Step:
+        after, happened = self.act(episode, action)
+        costs = self.task.objective.weighted_terms(happened)
+        terms = {name: jnp.where(happened.ok, -cost / SAMPLES_PER_DAY, 0) for name, cost in costs.items()}
+        terms["failure"] = jnp.where(happened.ok, 0, as_float(-FAILURE_COST))
+        terminated = ~happened.ok
+        truncated = happened.ok & (after.samples >= self.episode_samples)
+        info = {
+            "terms": terms,
+            "action": self.station.physical(held(after).action),
+            "effluent": {name: happened[f"effluent.{name}"][0] for name in happened.plant.limits},
+            "terminated": terminated,
+            "truncated": truncated,
+            # A failed plant has no sound readings.
+            "final_observation": jnp.where(terminated, self.observe(episode), self.observe(after)),
+        }
+        done = terminated | truncated
+        after = select(done, self.begin(key), after)
+        return self.observe(after), after, sum(terms.values(), jnp.zeros(())), done, info
+
+
+def held(episode: Episode) -> Held:
+    assert episode.checkpoint.running is not None
+    return episode.checkpoint.running.memory
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Environment:
+    """Made by `environment`. `reset` and `step` are pure: `jit`, `vmap` and gradients pass through."""
+
+    default_params: Setting
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        return self.default_params.station.feature_names
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return self.default_params.station.space.names
+
+    def reset(self, key: Array, params: Setting | None = None) -> tuple[Array, Episode]:
+        """The first observation and the state."""
+        setting = self.default_params if params is None else params
+        episode = setting.begin(key)
+        return setting.observe(episode), episode
+
+    def step(self, key: Array, state: Episode, action: ArrayLike, params: Setting | None = None) -> Step:
+        """Fifteen minutes on: observation, state, reward, done and info. A finished episode is reset with `key`."""
+        setting, action = self.default_params if params is None else params, as_float(action)
+        if action.shape != (len(self.action_names),):
+            raise InputError(
+                f"An action has one number from -1 to 1 for each of {', '.join(self.action_names)}; "
+                f"got shape {action.shape}. For several environments, use jax.vmap."
+            )
+        if not isinstance(state, Episode):
+            raise InputError(f"state must be what reset or step returned; got {type(state).__name__}.")
+        check_state(setting.task.plant, state.checkpoint)
+        return setting.step(key, state, action)
+
+
+def environment(
+    plant: Plant | None = None,
+    *,
+    handles: Sequence[str] | None = None,
+    sensors: Sequence[str] | None = None,
+    full_state: bool = False,
+    influent: Influent | None = None,
+    disturbance: Disturbance | None = None,
+    spread: Mapping[str, ArrayLike] | None = None,
+    weights: Mapping[str, ArrayLike] | None = None,
+    prices: Prices | None = None,
+    tariff: Tariff | None = None,
+    episode_days: float = 14,
+    step_minutes: float | None = None,
+    seed: int = 0,
+) -> Environment:
+    """An agent acts every 15 minutes, and is paid the negative of their cost.
+
+    Args:
+        plant: By default BSM1.
+        handles: Direct ones or set-points, as for `economic_mpc`; by default all air and Qa.
+        sensors: By signal; by default all that the plant has.
+        full_state: Whether the true state is observed too.
+        influent: What `disturbance` varies; by default synthetic dry weather, under `RandomWeather`.
+        spread: Parameters that each episode draws anew, as in `{"kinetics.mu_A": 0.1}` for 10 %.
+        weights: Changes to the weights of the reward's terms.
+        prices: With them, energy counts at its price, and the coming prices are observed. They repeat.
+        step_minutes: Of the simulation: by default 5, or 1 where PI loops run beneath set-points.
+        seed: Of the two years of influent from which episodes are taken.
+    """
+    if not 1 / SAMPLES_PER_DAY <= episode_days < 1e5:
+        raise InputError(f"episode_days must be at least a quarter of an hour; got {episode_days}.")
+    plant = bsm1() if plant is None else plant
+    station = make_station(plant, handles=handles, sensors=sensors, full_state=full_state)
+    task = make_task(
+        plant,
+        influent=influent,
+        disturbance=disturbance,
+        spread=spread,
+        weights=weights,
+        prices=prices,
+        tariff=tariff,
+        step_minutes=(1 if station.loops.loops else 5) if step_minutes is None else step_minutes,
+        seed=seed,
+    )
+    station = dataclasses.replace(station, market=task.market)
+    return Environment(Setting(task, station, jnp.int32(round(episode_days * SAMPLES_PER_DAY))))
