@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxwwtp.report import save_run
     from jaxwwtp.runtime import configure
     from jaxwwtp.sim import Result, reference_solver, simulate, steady_state
-    from jaxwwtp.study import Scenario, calibrate, load_scenario, run
+    from jaxwwtp.study import Scenario, calibrate, load_policy, load_scenario, run, train
     from jaxwwtp.twin import LiveTwin, digital_twin
 
 __all__ = [
@@ -41,6 +41,7 @@ __all__ = [
     "economic_mpc",
     "evaluate",
     "load_plant",
+    "load_policy",
     "load_scenario",
     "read_influent",
     "reference_solver",
@@ -51,6 +52,7 @@ __all__ = [
     "simulate_batch",
     "steady_state",
     "synthetic_influent",
+    "train",
 ]
 
 _HOMES = {
@@ -66,8 +68,10 @@ _HOMES = {
     "report": ["save_run"],
     "runtime": ["configure"],
     "sim": ["Result", "reference_solver", "simulate", "steady_state"],
-    "study": ["Scenario", "calibrate", "load_scenario", "run"],
+    "study": ["Scenario", "calibrate", "load_policy", "load_scenario", "run", "train"],
     "twin": ["LiveTwin", "digital_twin"],
+    "learn": [],
+    "published": [],
     "sweep": [],
 }
 

@@ -21,7 +21,9 @@ class Network(eqx.Module):
     biases: list[Array]
 
     @classmethod
-    def fresh(cls, key: Array, examples: Float[Array, "example input"], sizes: Sequence[int], first: Array) -> Self:
+    def fresh(
+        cls, key: Array, examples: Float[Array, "example input"], sizes: Sequence[int], first: Array
+    ) -> Self:
         """With hidden layers of these `sizes`, scaled to inputs like `examples`, and an output close to `first`."""
         shapes = list(itertools.pairwise([examples.shape[-1], *sizes, len(first)]))
         weights = [

@@ -16,6 +16,7 @@ from jaxwwtp.cli.data import data
 from jaxwwtp.cli.inspect import inspect
 from jaxwwtp.cli.run import run
 from jaxwwtp.cli.sweep import sweep
+from jaxwwtp.cli.train import train
 from jaxwwtp.errors import InputError, SimulationError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,6 +25,7 @@ app.command()(sweep)
 app.command()(compare)
 app.command()(calibrate)
 app.command()(advise)
+app.command()(train)
 app.command()(inspect)
 app.add_typer(data, name="data")
 

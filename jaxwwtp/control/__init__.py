@@ -1,5 +1,7 @@
 """The controller interface, sensors and actuators, and classical loops."""
 
+from jaxwwtp.control.adaptive import adaptive_loops
+from jaxwwtp.control.cascade import abac
 from jaxwwtp.control.interface import Controller, Information, Observation, OpenLoop
 from jaxwwtp.control.pi import PI, Loop, default_pi, fixed_oxygen
 from jaxwwtp.control.schedule import Schedule
@@ -14,6 +16,8 @@ __all__ = [
     "OpenLoop",
     "Schedule",
     "Sensor",
+    "abac",
+    "adaptive_loops",
     "default_pi",
     "fixed_oxygen",
 ]

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxwwtp.learn.environment import Setting, held
+from jaxwwtp.learn.episodes import Setting, held
 from jaxwwtp.learn.station import Station
 from jaxwwtp.learn.task import Episode
 from jaxwwtp.network import Network
@@ -28,7 +28,9 @@ def first_network(setting: Setting, key: Array, hidden: tuple[int, ...]) -> Netw
 
     episodes = jax.vmap(setting.begin)(jax.random.split(key, _PLANTS))
     noise = jax.random.normal(for_moves, (_PLANTS, _MOVES, len(usual)))
-    seen = for_members(lambda own: jax.lax.scan(move, *own)[1], (episodes, noise)).reshape(_PLANTS * _MOVES, -1)
+    seen = for_members(lambda own: jax.lax.scan(move, *own)[1], (episodes, noise)).reshape(
+        _PLANTS * _MOVES, -1
+    )
     seen = jnp.where(jnp.isfinite(seen), seen, jnp.nanmedian(seen, 0))
     return Network.fresh(for_weights, seen, hidden, jnp.arctanh(jnp.clip(usual, -_FURTHEST, _FURTHEST)))
 

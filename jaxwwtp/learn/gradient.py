@@ -13,7 +13,7 @@ from jaxtyping import Array
 from jaxwwtp.arrays import SAMPLES_PER_DAY, select
 from jaxwwtp.control.interface import Controller
 from jaxwwtp.control.pi import PI
-from jaxwwtp.learn.environment import Setting
+from jaxwwtp.learn.episodes import Setting
 from jaxwwtp.learn.first_policy import first_network, stored_policy
 from jaxwwtp.learn.policy import Policy
 from jaxwwtp.learn.task import Episode
@@ -78,7 +78,9 @@ class Backpropagation(Trainer):
             return total, (after, terms, happened.ok)
 
         def of_plant(episode: Episode) -> Any:
-            slopes, rest = jax.grad(cost, (0, 1), has_aux=True)(state.parameters, episode.checkpoint.state, episode)
+            slopes, rest = jax.grad(cost, (0, 1), has_aux=True)(
+                state.parameters, episode.checkpoint.state, episode
+            )
             return slopes, optax.tree.norm(slopes[0]), *rest
 
         slopes, lengths, episodes, terms, sound = for_members(of_plant, state.episodes)
@@ -98,7 +100,9 @@ class Backpropagation(Trainer):
 
     def _fresh(self, key: Array, parameters: Any) -> Episode:
         controller = self.controller(parameters)
-        return jax.vmap(lambda own: self.setting.task.begin(own, controller))(jax.random.split(key, self.plants))
+        return jax.vmap(lambda own: self.setting.task.begin(own, controller))(
+            jax.random.split(key, self.plants)
+        )
 
 
 class PolicyGradient(Backpropagation):
@@ -125,7 +129,9 @@ class LoopTuning(Backpropagation):
     def controller(self, parameters: Array) -> PI:
         return PI(
             [
-                dataclasses.replace(loop, **{name: getattr(loop, name) * own[n] for n, name in enumerate(TUNED)})
+                dataclasses.replace(
+                    loop, **{name: getattr(loop, name) * own[n] for n, name in enumerate(TUNED)}
+                )
                 for loop, own in zip(self.loops.loops, jnp.exp(parameters), strict=True)
             ]
         )

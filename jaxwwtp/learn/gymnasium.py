@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxwwtp.errors import InputError
 from jaxwwtp.imports import extra
-from jaxwwtp.learn.environment import Setting, environment
+from jaxwwtp.learn.episodes import Setting, environment
 from jaxwwtp.sim.lanes import for_members
 
 extra("gymnasium", "gymnasium")
@@ -46,7 +46,9 @@ class PlantVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._episodes = None
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         observations, self._episodes = _reset(self.environment.default_params, self._seeds())
         return np.array(observations, np.float32), {}
@@ -82,7 +84,9 @@ class PlantEnv(gymnasium.Env):
         self.action_space = self._plants.single_action_space
         self.observation_space = self._plants.single_observation_space
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         return self._plants.reset(seed=int(self.np_random.integers(2**32)))[0][0], {}
 
@@ -94,4 +98,6 @@ class PlantEnv(gymnasium.Env):
         return info.pop("final_obs", observation), float(reward), bool(terminated), bool(truncated), info
 
 
-gymnasium.register("jaxwwtp/Plant-v0", f"{__name__}:PlantEnv", vector_entry_point=f"{__name__}:PlantVectorEnv")
+gymnasium.register(
+    "jaxwwtp/Plant-v0", f"{__name__}:PlantEnv", vector_entry_point=f"{__name__}:PlantVectorEnv"
+)

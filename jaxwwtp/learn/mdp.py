@@ -10,13 +10,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxwwtp.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, as_float, select
-from jaxwwtp.learn.environment import Setting, held
+from jaxwwtp.learn.episodes import Setting, held
 from jaxwwtp.learn.rules import Bins
 from jaxwwtp.learn.task import Episode
 from jaxwwtp.mpc.prediction import Prediction
 from jaxwwtp.sim.lanes import for_members
 from jaxwwtp.training import Figures, Trainer
 
+# The bins see neither the sludge nor the moves.
+RULE_WEIGHTS = {"SP": 0.0, "moves": 0.0}
 _HORIZON_DAYS = 2.0
 # An action that was tried less often in a state is not trusted there.
 _FEWEST_TRIALS = 20
@@ -34,7 +36,9 @@ class Process(NamedTuple):
         return jnp.where(self.allowed, self.costs + discount * self.transitions @ values, jnp.inf)
 
 
-def policy_iteration(process: Process, discount: float) -> tuple[Int[Array, " state"], Float[Array, " state"]]:
+def policy_iteration(
+    process: Process, discount: float
+) -> tuple[Int[Array, " state"], Float[Array, " state"]]:
     """The best action and the least discounted cost of each state."""
     states = jnp.arange(len(process.costs))
 
@@ -50,7 +54,9 @@ def policy_iteration(process: Process, discount: float) -> tuple[Int[Array, " st
         better = worth.min(-1) < own - 100 * jnp.finfo(own.dtype).eps * jnp.abs(own)
         return jnp.where(better, worth.argmin(-1), policy), better.any()
 
-    policy, _ = jax.lax.while_loop(lambda carry: carry[1], improved, (process.allowed.argmax(-1), jnp.array(True)))
+    policy, _ = jax.lax.while_loop(
+        lambda carry: carry[1], improved, (process.allowed.argmax(-1), jnp.array(True))
+    )
     return policy, values_of(policy)
 
 
@@ -88,7 +94,9 @@ class RuleLearning(Trainer):
         setting, shape = self.setting, (self.plants, self.decisions)
         for_chance, for_choice, for_episodes = jax.random.split(key, 3)
         explores = jax.random.uniform(for_chance, shape) < jnp.maximum(1 - 4 * share, _LAST_EXPLORATION)
-        random = jnp.where(explores, jax.random.randint(for_choice, shape, 0, len(self.levels), jnp.int32), -1)
+        random = jnp.where(
+            explores, jax.random.randint(for_choice, shape, 0, len(self.levels), jnp.int32), -1
+        )
 
         def decide(episode: Episode, drawn: Array) -> tuple[Episode, Any]:
             before = self.bins.cell(held(episode).smoothed[0])

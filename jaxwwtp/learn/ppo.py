@@ -10,7 +10,7 @@ import optax
 from jaxtyping import Array
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY
-from jaxwwtp.learn.environment import Setting
+from jaxwwtp.learn.episodes import Setting
 from jaxwwtp.learn.first_policy import first_network, stored_policy
 from jaxwwtp.learn.task import Episode
 from jaxwwtp.network import Network
@@ -57,7 +57,11 @@ class PPO(Trainer):
         for_actor, for_critic, for_episodes = jax.random.split(key, 3)
         actor = first_network(self.setting, for_actor, self.hidden)
         critic = Network.fresh(for_critic, actor.centre[None], self.hidden, jnp.zeros(1))
-        agent = Agent(actor, jnp.full_like(actor.biases[-1], jnp.log(_FIRST_STD)), dataclasses.replace(critic, scale=actor.scale))
+        agent = Agent(
+            actor,
+            jnp.full_like(actor.biases[-1], jnp.log(_FIRST_STD)),
+            dataclasses.replace(critic, scale=actor.scale),
+        )
         episodes = jax.vmap(self.setting.begin)(jax.random.split(for_episodes, self.plants))
         ages = (jnp.arange(self.plants) * self.setting.episode_samples // self.plants).astype(jnp.int32)
         return State(agent, _ADAM.init(agent), dataclasses.replace(episodes, samples=ages), jnp.zeros(2))
@@ -71,7 +75,9 @@ class PPO(Trainer):
             keys, seen = jax.random.split(key, self.plants + 1), jax.vmap(setting.observe)(episodes)
             mean = agent.actor(seen)
             raw = mean + jnp.exp(agent.log_std) * jax.random.normal(keys[0], mean.shape)
-            _, episodes, reward, done, info = for_members(lambda own: setting.step(*own), (keys[1:], episodes, jnp.tanh(raw)))
+            _, episodes, reward, done, info = for_members(
+                lambda own: setting.step(*own), (keys[1:], episodes, jnp.tanh(raw))
+            )
             return episodes, (seen, raw, reward, done, info)
 
         keys = jax.random.split(for_acting, self.window_samples)
@@ -88,10 +94,15 @@ class PPO(Trainer):
         def learn(carry: tuple[Agent, Any], rows: Array) -> tuple[tuple[Agent, Any], None]:
             gradient = jax.grad(_loss)(carry[0], *(series[rows] for series in examples))
             direction, moments = _ADAM.update(gradient, carry[1])
-            return (optax.tree.add_scale(carry[0], -self.learning_rate * (1 - share), direction), moments), None
+            return (
+                optax.tree.add_scale(carry[0], -self.learning_rate * (1 - share), direction),
+                moments,
+            ), None
 
         count = reward.size
-        orders = jax.vmap(lambda own: jax.random.permutation(own, count))(jax.random.split(for_batches, _EPOCHS))
+        orders = jax.vmap(lambda own: jax.random.permutation(own, count))(
+            jax.random.split(for_batches, _EPOCHS)
+        )
         batches = orders[:, : count - count % _MINIBATCHES].reshape(_EPOCHS * _MINIBATCHES, -1)
         (agent, moments), _ = jax.lax.scan(learn, (agent, state.moments), batches)
         terms = {name: -SAMPLES_PER_DAY * series.mean() for name, series in info["terms"].items()}

@@ -18,7 +18,9 @@ from jaxwwtp.plant.plant import Plant
 
 def restored_policy(plant: Plant, stored: Mapping[str, Any], market: Market | None) -> Policy:
     if stored["prices"] and market is None:
-        raise InputError("This policy was trained to watch electricity prices. Give them, as with --prices FILE.")
+        raise InputError(
+            "This policy was trained to watch electricity prices. Give them, as with --prices FILE."
+        )
     station = make_station(
         plant,
         handles=stored["handles"],
@@ -27,7 +29,9 @@ def restored_policy(plant: Plant, stored: Mapping[str, Any], market: Market | No
         market=market if stored["prices"] else None,
     )
     if list(station.feature_names) != stored["features"]:
-        raise InputError("This policy was trained on a plant of another layout. Choose that plant, or train anew.")
+        raise InputError(
+            "This policy was trained on a plant of another layout. Choose that plant, or train anew."
+        )
     # An action means what it meant in training, whatever range this plant's handles have.
     ends = as_float(stored["low"]), as_float(stored["high"])
     station = eqx.tree_at(lambda old: (old.space.low, old.space.high), station, ends)
@@ -39,7 +43,12 @@ def restored_loops(plant: Plant, stored: Mapping[str, Any]) -> PI:
     ranges = plant.handles
     return PI(
         [
-            Loop(**loop, sensor=installed(plant, loop["signal"]), low=ranges[loop["handle"]].low, high=ranges[loop["handle"]].high)
+            Loop(
+                **loop,
+                sensor=installed(plant, loop["signal"]),
+                low=ranges[loop["handle"]].low,
+                high=ranges[loop["handle"]].high,
+            )
             for loop in stored["loops"]
         ]
     )

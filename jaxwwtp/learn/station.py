@@ -87,7 +87,9 @@ class Station(Controller):
         """In physical units, as `feature_names` lists them. Prices are relative to their typical size."""
         parts = [memory.smoothed.ravel(), jnp.stack(list(self.physical(memory.action).values()))]
         if self.market is not None:
-            parts.append(self.market.quote(time, time + as_float(PRICE_HOURS) / 24, jnp.zeros(())).electricity)
+            parts.append(
+                self.market.quote(time, time + as_float(PRICE_HOURS) / 24, jnp.zeros(())).electricity
+            )
         return jnp.concatenate([*parts, *(leaf.ravel() for leaf in state if self.state_names)])
 
     def price_time(self, time: Array) -> Array:
@@ -108,8 +110,12 @@ def make_station(
     market: Market | None = None,
 ) -> Station:
     """By default it moves all air and the internal recycle, and reads all of the plant's sensors."""
-    space = PlanSpace(plant, plant.movable([*plant.air_handles, "Qa"]) if handles is None else handles, levels)
-    watched = default_sensors(plant) if sensors is None else {name: installed(plant, name) for name in sensors}
+    space = PlanSpace(
+        plant, plant.movable([*plant.air_handles, "Qa"]) if handles is None else handles, levels
+    )
+    watched = (
+        default_sensors(plant) if sensors is None else {name: installed(plant, name) for name in sensors}
+    )
     kinetics, layers = plant.kinetics, per_tank("layer", plant.settler.layers)
     state_names = (
         *(f"{tank}.{name}" for name in kinetics.components for tank in per_tank("tank", plant.tank_count)),

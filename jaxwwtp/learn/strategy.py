@@ -76,7 +76,13 @@ class StrategyLearner(Planner):
         return jnp.broadcast_to(plan[:, None], warm_start.shape), costs.min()
 
     def _rollout(
-        self, state: PlantState, previous: Handles, future: Outlook, strategy: Strategy, usual: Array, luck: Array
+        self,
+        state: PlantState,
+        previous: Handles,
+        future: Outlook,
+        strategy: Strategy,
+        usual: Array,
+        luck: Array,
     ) -> tuple[Array, Any]:
         predictor, (levels, exists) = self.predictor, self._levels()
         plant, loops = predictor.plant, [loop.handle for loop in predictor.loops.loops]
@@ -90,7 +96,10 @@ class StrategyLearner(Planner):
             choice = jnp.minimum((draw > table[cell].cumsum(-1)).sum(-1), exists.sum(-1) - 1)
             plan = levels[jnp.arange(len(levels)), choice][None]
             prediction = predictor.predict(now, before, plan, ahead)
-            after = {**self.space.handles(plan[0]), **{name: prediction.actions[name][-1, -1] for name in loops}}
+            after = {
+                **self.space.handles(plan[0]),
+                **{name: prediction.actions[name][-1, -1] for name in loops},
+            }
             cost = jnp.where(prediction.ok, self.objective(prediction) * prediction.days, jnp.inf)
             return (prediction.end, after), (cost, cell, choice, seen)
 
@@ -100,7 +109,9 @@ class StrategyLearner(Planner):
             return series.reshape(self.blocks, -1, *series.shape[1:])
 
         start = state, {name: previous[name] for name in [*self.space.names, *loops]}
-        (end, _), (costs, *steps) = jax.lax.scan(block, start, (jax.tree.map(by_block, future), strategy, usual, luck))
+        (end, _), (costs, *steps) = jax.lax.scan(
+            block, start, (jax.tree.map(by_block, future), strategy, usual, luck)
+        )
         total = costs.sum() + self.terminal(plant, end)
         return jnp.where(jnp.isnan(total), jnp.inf, total), steps
 
@@ -157,4 +168,6 @@ def rl_mpc(
     )
     fields = {field.name: getattr(mpc.planner, field.name) for field in dataclasses.fields(Planner)}
     good_runs = jnp.int32(math.ceil(good_share * RUNS_PER_GENERATION))
-    return dataclasses.replace(mpc, planner=StrategyLearner(**fields, seed=as_seed(seed), good_runs=good_runs, observed=observed))
+    return dataclasses.replace(
+        mpc, planner=StrategyLearner(**fields, seed=as_seed(seed), good_runs=good_runs, observed=observed)
+    )

@@ -74,7 +74,9 @@ class Surrogate(eqx.Module):
     def predicted(self, plant: Plant, features: Array) -> tuple[Array, Array]:
         """Each component's mean less its start, and what the reactions make of it; components last."""
         outputs, count = self.network(features), len(self.mean_scale)
-        return outputs[..., :count] * self.mean_scale, (outputs[..., count:] * self.extent_scale) @ matrix(plant)
+        return outputs[..., :count] * self.mean_scale, (outputs[..., count:] * self.extent_scale) @ matrix(
+            plant
+        )
 
     def respond(self, plant: Plant, state: PlantState, drive: Drive) -> Response:
         """The first sweep takes each tank's inflow for constant, and the second as the first found it."""
@@ -88,11 +90,15 @@ class Surrogate(eqx.Module):
 
         return jax.lax.scan(sweep, Response(state, state, state), length=2)[0]
 
-    def step(self, plant: Plant, state: PlantState, drive: Drive, coefficients: Array | None = None) -> PlantState:
+    def step(
+        self, plant: Plant, state: PlantState, drive: Drive, coefficients: Array | None = None
+    ) -> PlantState:
         end = self.respond(plant, state, drive).end
         tanks = end.tanks
         if coefficients is not None:
-            tanks -= self.change_scale[:, None] * jnp.einsum("ctp,cp->ct", self._powers(tanks - state.tanks), coefficients)
+            tanks -= self.change_scale[:, None] * jnp.einsum(
+                "ctp,cp->ct", self._powers(tanks - state.tanks), coefficients
+            )
         return dataclasses.replace(end, tanks=non_negative(tanks))
 
     def follow(self, plant: Plant, state: PlantState, drives: Drive, *, corrected: bool = True) -> PlantState:
@@ -105,20 +111,29 @@ class Surrogate(eqx.Module):
             (now, correction), coefficients = carry, None
             if corrected:
                 first = jax.tree.map(lambda series: series[0], driven)
-                solved = jax.lax.fori_loop(0, self.minutes, lambda _, at: solver.advance(plant, at, first)[0], now)
+                solved = jax.lax.fori_loop(
+                    0, self.minutes, lambda _, at: solver.advance(plant, at, first)[0], now
+                )
                 guessed = self.respond(plant, now, first).end.tanks
-                powers, errors = self._powers(guessed - now.tanks), (guessed - solved.tanks) / self.change_scale[:, None]
+                powers, errors = (
+                    self._powers(guessed - now.tanks),
+                    (guessed - solved.tanks) / self.change_scale[:, None],
+                )
                 correction = Correction(
                     _KEPT * correction.moments + jnp.einsum("ctp,ctq->cpq", powers, powers),
                     _KEPT * correction.errors + jnp.einsum("ctp,ct->cp", powers, errors),
                 )
                 coefficients = correction.coefficients
-            now, states = jax.lax.scan(lambda at, each: (self.step(plant, at, each, coefficients),) * 2, now, driven)
+            now, states = jax.lax.scan(
+                lambda at, each: (self.step(plant, at, each, coefficients),) * 2, now, driven
+            )
             return (now, correction), states
 
         count, powers = len(self.change_scale), _ORDER + 1
         blank = Correction(jnp.zeros((count, powers, powers)), jnp.zeros((count, powers)))
-        grouped = jax.tree.map(lambda series: series.reshape(-1, CHECK_EVERY_STEPS, *series.shape[1:]), drives)
+        grouped = jax.tree.map(
+            lambda series: series.reshape(-1, CHECK_EVERY_STEPS, *series.shape[1:]), drives
+        )
         states = jax.lax.scan(stretch, (state, blank), grouped)[1]
         return jax.tree.map(lambda series: series.reshape(steps, *series.shape[2:]), states)
 

@@ -53,7 +53,11 @@ def random_drives(task: Task, key: Array, steps: int, minutes: int) -> Drive:
     factors = jax.random.uniform(for_moves, (len(names), moves), minval=0.1, maxval=1.9)
     running = (jax.random.uniform(for_pauses, moves) > 0.15)[move]
     moved = {
-        name: clip(plant.open_loop[name] * factor[move] * (running | (name == "Qa")), plant.handles[name].low, plant.handles[name].high)
+        name: clip(
+            plant.open_loop[name] * factor[move] * (running | (name == "Qa")),
+            plant.handles[name].low,
+            plant.handles[name].high,
+        )
         for name, factor in zip(names, factors, strict=True)
     }
     inflows = inflow_at(plant, task.influent, first + (jnp.arange(steps) + 0.5) * minutes)
@@ -85,7 +89,11 @@ class SurrogateFit(Trainer):
         )
         first = jnp.concatenate([jnp.zeros_like(mean_scale), seen.extents.mean(0) / extent_scale])
         network = Network.fresh(for_weights, seen.features, self.hidden, first)
-        return State(Surrogate(network, mean_scale, extent_scale, change_scale, self.minutes), _ADAM.init(network), plants)
+        return State(
+            Surrogate(network, mean_scale, extent_scale, change_scale, self.minutes),
+            _ADAM.init(network),
+            plants,
+        )
 
     @eqx.filter_jit
     def improve(self, state: State, key: Array, share: Array) -> tuple[State, Figures]:
@@ -94,11 +102,18 @@ class SurrogateFit(Trainer):
         surrogate, plant = state.surrogate, self.task.plant
         # A slow component's reactions are far smaller than its transport, and yet decide where it ends up.
         reaction_scale = jnp.sqrt(jnp.mean((seen.extents @ matrix(plant)) ** 2, 0))
-        weight = jnp.where(reaction_scale > 0, 1 / jnp.minimum(reaction_scale + 1e-9, surrogate.change_scale), 0)
+        weight = jnp.where(
+            reaction_scale > 0, 1 / jnp.minimum(reaction_scale + 1e-9, surrogate.change_scale), 0
+        )
 
         def loss(network: Network, rows: Array) -> Array:
-            mean_rise, reacted = dataclasses.replace(surrogate, network=network).predicted(plant, seen.features[rows])
-            errors = [(mean_rise - seen.mean_rise[rows]) / surrogate.mean_scale, (reacted - seen.reacted[rows]) * weight]
+            mean_rise, reacted = dataclasses.replace(surrogate, network=network).predicted(
+                plant, seen.features[rows]
+            )
+            errors = [
+                (mean_rise - seen.mean_rise[rows]) / surrogate.mean_scale,
+                (reacted - seen.reacted[rows]) * weight,
+            ]
             return optax.huber_loss(jnp.stack(errors), delta=0.1).mean()
 
         def learn(carry: tuple[Network, Any], rows: Array) -> tuple[Any, Array]:
@@ -109,7 +124,10 @@ class SurrogateFit(Trainer):
 
         batches = jax.random.randint(for_batches, (_BATCHES, _BATCH), 0, len(seen.features))
         (network, moments), losses = jax.lax.scan(learn, (surrogate.network, state.moments), batches)
-        figures = {"cost": losses.mean(), "days": jnp.asarray(_PLANTS * _STEPS * self.minutes / MINUTES_PER_DAY)}
+        figures = {
+            "cost": losses.mean(),
+            "days": jnp.asarray(_PLANTS * _STEPS * self.minutes / MINUTES_PER_DAY),
+        }
         return State(dataclasses.replace(surrogate, network=network), moments, plants), figures
 
     def learned(self, state: State) -> dict[str, Any]:
@@ -119,7 +137,10 @@ class SurrogateFit(Trainer):
             "kind": "surrogate",
             "components": list(components),
             "minutes": self.minutes,
-            **{name: getattr(surrogate, name).tolist() for name in ["mean_scale", "extent_scale", "change_scale"]},
+            **{
+                name: getattr(surrogate, name).tolist()
+                for name in ["mean_scale", "extent_scale", "change_scale"]
+            },
             "network": surrogate.network.stored(),
             "scores": {f"R² of {name}": explained[name] for name in ["S_NH", "S_NO"] if name in components},
         }
@@ -129,7 +150,9 @@ class SurrogateFit(Trainer):
         for_drives, for_jolts = jax.random.split(key)
         soluble = jnp.array([name in plant.kinetics.solubles for name in plant.kinetics.components])[:, None]
         jolts = soluble * jax.random.normal(for_jolts, (_PLANTS, _STEPS, *task.start.state.tanks.shape))
-        drives = jax.vmap(lambda own: random_drives(task, own, _STEPS, self.minutes))(jax.random.split(for_drives, _PLANTS))
+        drives = jax.vmap(lambda own: random_drives(task, own, _STEPS, self.minutes))(
+            jax.random.split(for_drives, _PLANTS)
+        )
 
         def step(state: PlantState, inputs: tuple[Drive, Array]) -> tuple[PlantState, Examples]:
             driven, jolt = inputs
@@ -154,6 +177,8 @@ def _held_out_r2(task: Task, surrogate: Surrogate) -> Array:
         end = solved_response(task, state, driven, surrogate.minutes).end
         return end, (end.tanks - state.tanks, surrogate.step(task.plant, state, driven).tanks - end.tanks)
 
-    drives = random_drives(task, jax.random.key(2**31 - 1), 14 * MINUTES_PER_DAY // surrogate.minutes, surrogate.minutes)
+    drives = random_drives(
+        task, jax.random.key(2**31 - 1), 14 * MINUTES_PER_DAY // surrogate.minutes, surrogate.minutes
+    )
     changes, errors = jax.lax.scan(step, task.start.state, drives)[1]
     return 1 - jnp.mean(errors**2, (0, 2)) / changes.var((0, 2))

@@ -68,7 +68,9 @@ class Task(eqx.Module):
         for_day, for_noise, for_plant = jax.random.split(key, 3)
         day = jax.random.randint(for_day, (), 0, self.influent.duration.astype(jnp.int32), jnp.int32)
         draws = as_float(jax.random.normal(for_plant, (len(self.spread),), jnp.float32))
-        factors = {name: log_normal(draws[n], self.spread[name]) for n, name in enumerate(sorted(self.spread))}
+        factors = {
+            name: log_normal(draws[n], self.spread[name]) for n, name in enumerate(sorted(self.spread))
+        }
         start = dataclasses.replace(self.start, minute=day * MINUTES_PER_DAY)
         start = self._loop(factors, controller).take_over(start)
         return Episode(start, factors, jax.random.bits(for_noise, (), jnp.uint32), jnp.int32(0))
@@ -99,7 +101,9 @@ class Task(eqx.Module):
         return Prediction(
             plant=plant,
             time=ends,
-            states=jax.tree.map(lambda all_, last: jnp.concatenate([all_[1:], last[None]]), result.states, result.state),
+            states=jax.tree.map(
+                lambda all_, last: jnp.concatenate([all_[1:], last[None]]), result.states, result.state
+            ),
             inflows=inflow_at(plant, self.influent, ends * MINUTES_PER_DAY),
             actions=result.actions,
             ok=result.ok,

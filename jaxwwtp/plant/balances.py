@@ -163,7 +163,9 @@ def settler_change(plant: Plant, state: PlantState, drive: Drive) -> tuple[Array
 def derivative(plant: Plant, state: PlantState, drive: Drive) -> PlantState:
     """The rate of change of every concentration, g/(m³·d)."""
     contents = tank_contents(plant, state)
-    sources = with_supplies(plant, contents, drive, plant.kinetics.with_values(drive.warmed).conversion(contents))
+    sources = with_supplies(
+        plant, contents, drive, plant.kinetics.with_values(drive.warmed).conversion(contents)
+    )
     return PlantState(transport(plant, state, drive) + sources, *settler_change(plant, state, drive))
 
 

@@ -2,5 +2,6 @@
 
 from jaxwwtp.report.calibration import save_calibration
 from jaxwwtp.report.folder import save_run
+from jaxwwtp.report.training import save_training
 
-__all__ = ["save_calibration", "save_run"]
+__all__ = ["save_calibration", "save_run", "save_training"]

@@ -29,6 +29,7 @@ def described(keys: Mapping[str, Any]) -> str:
 def results_csv(comparison: Comparison) -> str:
     runs = comparison["runs"]
     indices, limits = _names(runs, "indices"), _names(runs, "violation_minutes")
+    own = [name for name in _names(runs, "columns") if name not in indices]
     currency = ["currency"] if any(run["currency"] for run in runs) else []
     headings = ["run", *comparison["varied"], "status", *indices, *currency]
     rows = [
@@ -37,11 +38,12 @@ def results_csv(comparison: Comparison) -> str:
             *map(run["indices"].get, indices),
             *map(run.get, currency),
             *map(run["violation_minutes"].get, limits),
+            *(run["columns"].get(name) for name in own),
             run["error"],
         ]
         for run in runs
     ]
-    return _as_csv([[*headings, *(f"{name}_minutes" for name in limits), "error"], *rows])
+    return _as_csv([[*headings, *(f"{name}_minutes" for name in limits), *own, "error"], *rows])
 
 
 def savings_csv(comparison: Comparison) -> str:
@@ -60,6 +62,8 @@ def savings_csv(comparison: Comparison) -> str:
 def runs_table(comparison: Comparison) -> Table:
     """The varied keys and the main figures, after the run's name."""
     runs = comparison["runs"]
+    if own := _names(runs, "columns"):
+        return _own_table(runs, own)
     indices = [name for name in _MAIN_INDICES if name in _names(runs, "indices")]
     limits = [
         n for n in _names(runs, "violation_minutes") if any(r["violation_minutes"].get(n) for r in runs)
@@ -73,6 +77,23 @@ def runs_table(comparison: Comparison) -> Table:
         rows.append([run["run"], *map(_text, run["keys"].values()), *cells])
     labels = ["Run", *map(_brief, comparison["varied"])]
     return Table([*labels, *indices, *(f"{name} over, min" for name in limits)], rows, len(labels))
+
+
+def _own_table(runs: Sequence[Mapping[str, Any]], own: list[str]) -> Table:
+    """In the sweep's own columns, which leave room for one label only."""
+    rows = [
+        [
+            run["run"],
+            described(run["keys"]).replace("controller ", "") + " (failed)" * bool(run["error"]),
+            *(_figure(run["columns"].get(name)) for name in own),
+        ]
+        for run in runs
+    ]
+    return Table(["Run", "Settings", *own], rows, 2)
+
+
+def _figure(value: Any) -> str:
+    return f"{value:.{'0f' if abs(value) >= 100 else '3g'}}" if isinstance(value, float) else _text(value)
 
 
 def savings_tables(comparison: Comparison) -> list[tuple[str, Table]]:

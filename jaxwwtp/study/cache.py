@@ -24,18 +24,32 @@ def remembered(inputs: Any, layout: Tree, compute: Callable[[], Tree]) -> Tree:
     if folder is None:
         return compute()
     path = folder / f"{fingerprint(inputs)}.npz"
+    value = read_arrays(path, layout)
+    if value is None:
+        value = compute()
+        write_arrays(path, value)
+    return value
+
+
+def read_arrays(path: Path, layout: Tree) -> Tree | None:
+    """None unless the file is whole, and has the shapes of `layout`."""
     shapes, structure = jax.tree.flatten(layout)
     # The archive's checksums turn any damage into an error, of many kinds.
     with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         leaves = [stored[f"arr_{index}"] for index in range(len(stored.files))]
         if [(leaf.shape, leaf.dtype) for leaf in leaves] == [(each.shape, each.dtype) for each in shapes]:
             return jax.tree.unflatten(structure, jax.device_put(leaves))
-    value = compute()
-    # Renaming is atomic, so another process sees a whole entry or none.
-    with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=folder) as staging:
+    return None
+
+
+def write_arrays(path: Path, value: Any) -> None:
+    """If it can. Renaming is atomic, so another process sees a whole file or none."""
+    with (
+        contextlib.suppress(OSError),
+        tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging,
+    ):
         np.savez(Path(staging, path.name), *jax.device_get(jax.tree.leaves(value)))
         Path(staging, path.name).replace(path)
-    return value
 
 
 def fingerprint(inputs: Any, *, numbers: bool = True) -> str:

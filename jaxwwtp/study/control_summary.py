@@ -42,12 +42,12 @@ def memory_of(kind: type, result: Result) -> Any:
 
 def _planning(setup: Setup, result: Result) -> dict[str, Any] | None:
     record, settings = memory_of(PlanRecord, result), setup.scenario.controller
-    if record is None or not isinstance(settings, PlannerSettings):
+    if record is None:
         return None
     section: dict[str, Any] = {
         name: round(float(getattr(record, name))) for name in ["plans", "failed_plans", "fallback_minutes"]
     }
-    if len(result.time) > 1:
+    if len(result.time) > 1 and isinstance(settings, PlannerSettings):
         integrator, horizon = Integrator(step_minutes=settings.step_minutes), settings.horizon_hours * 60
         run = result.samples(0, len(result.time))
         errors = model_error(

@@ -1,17 +1,22 @@
 """The sections of a scenario that concern control. docs/scenarios.md describes every key."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from jaxwwtp.control.cascade import abac
 from jaxwwtp.control.pi import fixed_oxygen
 from jaxwwtp.errors import InputError
+from jaxwwtp.imports import is_import_path
 from jaxwwtp.inputs.stochastic import AccumulatingError
+from jaxwwtp.learn.strategy import rl_mpc
 from jaxwwtp.mpc.design import MOST_SCENARIOS, economic_mpc
 from jaxwwtp.mpc.guard import shield
-from jaxwwtp.sections import Count, Flag, Number, Section
+from jaxwwtp.published import linear_mpc, reduced_mpc
+from jaxwwtp.sections import Count, Flag, Number, Positive, Section
 from jaxwwtp.twin.design import digital_twin
 
 
@@ -26,6 +31,7 @@ def _split_at_commas(names: Any) -> Any:
 
 _FIXED, _MPC = _defaults(fixed_oxygen), _defaults(economic_mpc)
 _SHIELD, _TWIN = _defaults(shield), _defaults(digital_twin)
+_ABAC, _REDUCED, _LINEAR, _RL = map(_defaults, [abac, reduced_mpc, linear_mpc, rl_mpc])
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)]
 Hours = Annotated[Number, Field(le=24 * 14)]
 Iterations = Annotated[Count, Field(le=10_000)]
@@ -41,6 +47,73 @@ class PISettings(Section):
     name: Literal["pi"] = "pi"
     oxygen_setpoint: Oxygen | None = None
     nitrate_setpoint: Nitrate | None = None
+    wasting_loop: Flag = False
+
+
+class CascadeSettings(Section):
+    name: Literal["abac"] = "abac"
+    ammonium_setpoint: Nitrate = _ABAC["ammonium_setpoint"]
+    lowest_oxygen: Oxygen = _ABAC["lowest_oxygen"]
+    highest_oxygen: Oxygen = _ABAC["highest_oxygen"]
+
+
+class AdaptiveSettings(Section):
+    name: Literal["adaptive"] = "adaptive"
+    wasting_loop: Flag = False
+
+
+class HierarchicalSettings(Section):
+    name: Literal["hierarchical"] = "hierarchical"
+    method: Literal[1, 2, 3] = 3
+
+
+class TrackingSettings(Section):
+    name: Literal["nmpc"] = "nmpc"
+    horizon_hours: Annotated[Number, Field(le=48)] = _REDUCED["horizon_hours"]
+    period_minutes: Count = _REDUCED["period_minutes"]
+    tracking_weight: Positive = _REDUCED["tracking_weight"]
+    move_weight: Number = _REDUCED["move_weight"]
+
+
+class EconomicSettings(TrackingSettings):
+    name: Literal["hempc", "empc"]  # type: ignore[assignment]
+    variant: Literal["OCI", "NH", "OCI+NH"] = _REDUCED["variant"]
+
+
+class LinearKeys(Section):
+    operating_point: Literal["pi", "open-loop"] = _LINEAR["operating_point"]
+    disturbances: Names = _LINEAR["disturbances"]
+    period_minutes: Annotated[Count, Field(le=120)] = _LINEAR["period_minutes"]
+    moves: Annotated[Count, Field(le=100)] = _LINEAR["moves"]
+    highest_air: Positive | None = None
+
+
+class LinearSettings(LinearKeys):
+    name: Literal["linear-mpc"] = "linear-mpc"
+    move_weights: tuple[Positive, Positive] = _LINEAR["move_weights"]
+    feed_forward: Flag = True
+
+
+class StrategySettings(Section):
+    name: Literal["rl-mpc"] = "rl-mpc"
+    handles: Names | None = None
+    horizon_hours: Hours = _MPC["horizon_hours"]
+    period_minutes: Count = _RL["period_minutes"]
+    runs: Count = _RL["runs"]
+    good_share: Positive = _RL["good_share"]
+    observed: Names | None = None
+    forecast_error: Annotated[Number, Field(le=1)] = _RL["forecast_error"]
+
+
+class TrainedSettings(Section):
+    name: Literal["trained"] = "trained"
+    source: str
+
+
+class OwnSettings(Section):
+    name: Literal["own"] = "own"
+    source: str
+    options: dict[str, Any] = Field(default_factory=dict)
 
 
 class FixedOxygenSettings(Section):
@@ -118,6 +191,15 @@ ControllerSettings = (
     MPCSettings
     | SetupSettings
     | TwinSettings
+    | StrategySettings
+    | TrackingSettings
+    | EconomicSettings
+    | LinearSettings
+    | AdaptiveSettings
+    | HierarchicalSettings
+    | CascadeSettings
+    | TrainedSettings
+    | OwnSettings
     | PISettings
     | FixedOxygenSettings
     | OpenLoopSettings
@@ -128,6 +210,14 @@ CONTROLLERS: dict[str, type[Section]] = {
     for kind in get_args(ControllerSettings)
     for name in get_args(kind.model_fields["name"].annotation)
 }
+
+
+def named_controller(text: str) -> dict[str, str]:
+    """The keys that a name, an import path or a training's folder stands for."""
+    if is_import_path(text):
+        return {"name": "own", "source": text}
+    is_folder = text not in CONTROLLERS and (os.path.isdir(text) or "/" in text or os.sep in text)  # noqa: PTH112
+    return {"name": "trained", "source": text} if is_folder else {"name": text}
 
 
 class ShieldSettings(ForecastKeys):

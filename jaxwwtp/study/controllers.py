@@ -1,32 +1,43 @@
 """From a scenario's settings to its controller."""
 
 import dataclasses
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 from jaxwwtp.calibration.estimation.reestimation import DEFAULT_PRIORS, Reestimation
+from jaxwwtp.control.adaptive import adaptive_loops, with_wasting_loop
+from jaxwwtp.control.cascade import abac
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.control.pi import default_pi, fixed_oxygen
+from jaxwwtp.errors import InputError
 from jaxwwtp.files.actions import read_actions
+from jaxwwtp.imports import imported
 from jaxwwtp.inputs.disturbance import Disturbance
 from jaxwwtp.inputs.forecast import Forecaster
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.inputs.stochastic import AccumulatingError
 from jaxwwtp.inputs.synthetic import synthetic_influent
+from jaxwwtp.learn.strategy import rl_mpc
 from jaxwwtp.metrics.bills import Tariff
 from jaxwwtp.mpc.design import economic_mpc
 from jaxwwtp.mpc.guard import shield
 from jaxwwtp.mpc.setpoints import SETUPS
 from jaxwwtp.plant.plant import Plant
+from jaxwwtp.published import hierarchical, linear_mpc, reduced_mpc
 from jaxwwtp.study.controller_settings import (
-    FixedOxygenSettings,
     ForecastKeys,
     MPCSettings,
-    PISettings,
+    OwnSettings,
     PlannerSettings,
     ReplaySettings,
     SetupSettings,
+    StrategySettings,
+    TrackingSettings,
+    TrainedSettings,
     TwinSettings,
 )
+from jaxwwtp.study.policies import load_policy
 from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.setup import Setup
 from jaxwwtp.study.truth import with_faults
@@ -73,10 +84,7 @@ def build_twin(brief: Brief, settings: TwinSettings, forecast: Forecaster | None
 
 def _planner_keys(brief: Brief, settings: PlannerSettings) -> dict[str, Any]:
     """The arguments of `economic_mpc`, but for the forecast."""
-    objective, is_setup = brief.scenario.objective, settings.name in SETUPS
-    energy_weight = objective.energy_weight
-    if is_setup and objective.name == "auto" and energy_weight is None:
-        energy_weight = _DEFAULT_ENERGY_WEIGHT
+    is_setup = settings.name in SETUPS
     own = set(MPCSettings.model_fields) - {
         "name",
         "oxygen_levels",
@@ -88,6 +96,16 @@ def _planner_keys(brief: Brief, settings: PlannerSettings) -> dict[str, Any]:
         **({"handles": SETUPS[settings.name]} if is_setup else {}),
         **settings.model_dump(include=own),
         "levels": {name: values for name, values in levels.items() if values is not None},
+        **_objective_keys(brief, is_thesis=is_setup),
+    }
+
+
+def _objective_keys(brief: Brief, *, is_thesis: bool) -> dict[str, Any]:
+    objective = brief.scenario.objective
+    energy_weight = objective.energy_weight
+    if is_thesis and objective.name == "auto" and energy_weight is None:
+        energy_weight = _DEFAULT_ENERGY_WEIGHT
+    return {
         "objective": None if objective.name == "auto" else objective.name,
         "energy_weight": energy_weight,
         "weights": objective.weights,
@@ -100,17 +118,56 @@ def _planner_keys(brief: Brief, settings: PlannerSettings) -> dict[str, Any]:
 def _unshielded(setup: Setup) -> Controller:
     settings, model = setup.scenario.controller, setup.model
     brief = Brief(setup.scenario, model, setup.prices.prices if setup.prices else None, setup.tariff)
+    keys = settings.model_dump(exclude={"name"})
     if isinstance(settings, MPCSettings | SetupSettings):
         return economic_mpc(model, forecast=_forecast(setup, settings), **_planner_keys(brief, settings))
     if isinstance(settings, TwinSettings):
         return build_twin(brief, settings)
-    if isinstance(settings, PISettings):
-        return default_pi(model, **settings.model_dump(exclude={"name"}))
-    if isinstance(settings, FixedOxygenSettings):
-        return fixed_oxygen(model, **settings.model_dump(exclude={"name"}))
+    if isinstance(settings, StrategySettings):
+        return rl_mpc(model, **keys, **_objective_keys(brief, is_thesis=True))
+    if isinstance(settings, TrackingSettings):
+        return reduced_mpc(model, settings.name, **keys)
     if isinstance(settings, ReplaySettings):
         return read_actions(settings.actions, model, setup.days)
-    return OpenLoop()
+    if isinstance(settings, TrainedSettings):
+        return load_policy(settings.source, model, prices=brief.prices, tariff=brief.tariff)
+    if isinstance(settings, OwnSettings):
+        return _own(settings, model)
+    return _MAKERS[settings.name](model, **keys)
+
+
+def _pi(plant: Plant, *, wasting_loop: bool, **setpoints: Any) -> Controller:
+    loops = default_pi(plant, **setpoints)
+    return with_wasting_loop(plant, loops) if wasting_loop else loops
+
+
+_MAKERS: dict[str, Callable[..., Controller]] = {
+    "pi": _pi,
+    "fixed-do": fixed_oxygen,
+    "abac": abac,
+    "adaptive": adaptive_loops,
+    "hierarchical": hierarchical,
+    "linear-mpc": linear_mpc,
+    "open-loop": lambda plant: OpenLoop(),
+}
+
+
+def _own(settings: OwnSettings, plant: Plant) -> Controller:
+    """A function is given the plant, and so is a class that has a parameter of that name."""
+    maker = imported(settings.source)
+    try:
+        wants_plant = not isinstance(maker, type) or "plant" in inspect.signature(maker).parameters
+        arguments = inspect.signature(maker).bind(*[plant] * wants_plant, **settings.options)
+    except TypeError as error:
+        raise InputError(
+            f"Cannot make the controller {settings.source}: {error}. Check controller.options."
+        ) from None
+    controller = maker(*arguments.args, **arguments.kwargs)
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"{settings.source} made a {type(controller).__name__}. It must make a jaxwwtp.Controller."
+        )
+    return controller
 
 
 def _forecast(setup: Setup, keys: ForecastKeys) -> Disturbance | Forecaster | None:

@@ -10,6 +10,7 @@ from jaxwwtp.control.pi import PI, default_pi
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.result import Checkpoint, Result
+from jaxwwtp.sim.steady import equilibrium
 from jaxwwtp.study.cache import fingerprint
 from jaxwwtp.study.controllers import build_controller
 from jaxwwtp.study.protocol import Progress, Protocol
@@ -83,7 +84,16 @@ class Trial:
     def conditions(self) -> str:
         setup = self.setup
         influents = (setup.influent.influent, setup.dry_weather)
-        return fingerprint((setup.plant, setup.solver, influents, setup.scenario.seed, setup.days))
+        return fingerprint(
+            (
+                setup.plant,
+                setup.solver,
+                influents,
+                setup.scenario.seed,
+                setup.days,
+                setup.scenario.warm_up == "steady",
+            )
+        )
 
     @property
     def starts_in_open_loop(self) -> bool:
@@ -105,7 +115,7 @@ class Trial:
         """Where the chosen controller begins."""
         if self.starts_in_open_loop:
             return self._warmed_up("Warming up in open loop", OpenLoop()).handed_over()
-        start = self._warmed_up("Warming up", self.pi)
+        start = self._under_pi()
         same_loops = (
             isinstance(self.controller, PI) and self.controller.sensors.keys() == self.pi.sensors.keys()
         )
@@ -114,7 +124,7 @@ class Trial:
     def baseline(self) -> Result:
         stage, setup = "Default PI", self.setup
         if stage not in self.known:
-            start = self._warmed_up("Warming up", self.pi)
+            start = self._under_pi()
             self.known[stage] = self.protocol.run(stage, self.pi, setup.influent.influent, start, setup.days)
         return self.known[stage]
 
@@ -127,6 +137,11 @@ class Trial:
         setup = self.setup
         prices = setup.prices.prices if setup.prices else None
         return Run(setup.scenario, result, baseline, prices, summarise(setup, result, baseline))
+
+    def _under_pi(self) -> Checkpoint:
+        if self.setup.scenario.warm_up == "steady":
+            return equilibrium(self.setup.plant, self.pi)
+        return self._warmed_up("Warming up", self.pi)
 
     def _warmed_up(self, stage: str, controller: Controller) -> Checkpoint:
         if stage not in self.known:

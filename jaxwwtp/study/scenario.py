@@ -15,6 +15,7 @@ from jaxwwtp.study.controller_settings import (
     MPCSettings,
     ObjectiveSettings,
     ShieldSettings,
+    named_controller,
 )
 from jaxwwtp.study.settings import (
     HistorySettings,
@@ -47,7 +48,7 @@ class Scenario(Section):
     days: Annotated[Number, Field(gt=0, le=LONGEST_RUN_DAYS)] | None = None
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
     window: Literal["auto"] | tuple[Number, Number] = "auto"
-    warm_up: Literal["auto", "pi", "open-loop"] = "auto"
+    warm_up: Literal["auto", "pi", "open-loop", "steady"] = "auto"
     plant: PlantSettings = PlantSettings()
     truth: TruthSettings = TruthSettings()
     influent: InfluentSettings = InfluentSettings()
@@ -85,6 +86,8 @@ def expanded(keys: Mapping[str, Any]) -> dict[str, Any]:
         return key in MAIN_KEYS and (isinstance(value, str) or hasattr(value, "__fspath__"))
 
     tables = {key: {MAIN_KEYS[key]: str(value)} for key, value in keys.items() if is_bare(key, value)}
+    if "controller" in tables:
+        tables["controller"] = named_controller(tables["controller"]["name"])
     return {**keys, **tables, **({"shield": {}} if keys.get("shield") is True else {})}
 
 
@@ -95,7 +98,11 @@ def _explain(faults: list[ErrorDetails]) -> InputError:
         return cause
     path = [str(part) for part in fault["loc"]]
     if fault["type"] == "union_tag_invalid":
-        return unknown_name("controller", str(fault["ctx"]["tag"]), CONTROLLERS)
+        names = [name for name in CONTROLLERS if name not in ("own", "trained")]
+        unknown = unknown_name("controller", str(fault["ctx"]["tag"]), names)
+        return InputError(
+            f"{unknown} Or give a training's folder, as in ./policy, or your own, as in own.py:Name."
+        )
     owner: type[BaseModel] = Scenario
     if path[0] == "controller" and len(path) > 1:
         owner = CONTROLLERS[path.pop(1)]

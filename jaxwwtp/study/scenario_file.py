@@ -9,13 +9,18 @@ from typing import Any
 import tomli_w
 
 from jaxwwtp.errors import InputError
+from jaxwwtp.imports import is_import_path, source_file
+from jaxwwtp.sections import Section
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario, expanded
 from jaxwwtp.study.sources import OWN_KEYS, is_built_in
 from jaxwwtp.toml_file import read_toml
 
 # What a section without its main key stands for, where its other keys depend on that.
 _UNNAMED = {"controller": "mpc"}
-_PATH_KEYS = {"plant": "name", "influent": "source", "prices": "source", "controller": "actions"}
+_PATH_KEYS = [
+    *[("plant", "name"), ("influent", "source"), ("prices", "source")],
+    *[("controller", "actions"), ("controller", "source")],
+]
 
 
 def load_scenario(
@@ -30,18 +35,26 @@ def load_scenario(
     drops the file's other keys in it, unless the name stays the same.
     `controller` is the one to use if neither names any.
     """
-    keys = {} if path is None else _anchored(expanded(read_toml(Path(path), "scenario")), Path(path).parent)
+    keys = (
+        {}
+        if path is None
+        else with_absolute_paths(expanded(read_toml(Path(path), "scenario")), Path(path).parent)
+    )
     if controller and isinstance(keys.setdefault("controller", {}), dict):
         keys["controller"].setdefault("name", controller)
-    whole_sections_first = sorted((changes or {}).items(), key=lambda change: change[0].count("."))
+    return Scenario(**changed(keys, changes or {}))
+
+
+def changed(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    whole_sections_first = sorted(changes.items(), key=lambda change: change[0].count("."))
     for key, value in whole_sections_first:
         _change(keys, key, value)
-    return Scenario(**keys)
+    return keys
 
 
-def scenario_text(scenario: Scenario) -> str:
+def scenario_text(scenario: Section) -> str:
     """TOML with every default filled in, and with paths that hold from any folder."""
-    keys = _anchored(scenario.model_dump(exclude_none=True), Path.cwd())
+    keys = with_absolute_paths(scenario.model_dump(exclude_none=True), Path.cwd())
     for section in ["influent", "prices"]:
         if section in keys and is_built_in(section, keys[section]["source"]):
             keys[section] = {key: keys[section][key] for key in OWN_KEYS if key in keys[section]}
@@ -60,12 +73,16 @@ def parse_change(text: str) -> tuple[str, Any]:
     return key, parsed
 
 
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for section, key in _PATH_KEYS.items():
+def with_absolute_paths(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for section, key in _PATH_KEYS:
         value = keys[section].get(key) if isinstance(keys.get(section), dict) else None
-        if isinstance(value, str) and not is_built_in(section, value):
+        if isinstance(value, str) and not is_built_in(section, value) and not _is_module(value):
             keys[section][key] = str((folder / os.path.expanduser(value)).absolute())  # noqa: PTH111
     return keys
+
+
+def _is_module(value: str) -> bool:
+    return is_import_path(value) and source_file(value) is None
 
 
 def _change(keys: dict[str, Any], key: str, value: Any) -> None:

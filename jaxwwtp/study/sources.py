@@ -6,6 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.files import official
 from jaxwwtp.files.influent import InfluentReading, load_influent
@@ -26,7 +28,7 @@ _BUILT_IN = {
     "influent": (*WEATHERS, *official.NAMES),
     "prices": ("synthetic",),
 }
-OWN_KEYS = ("source", "random", "foresight")
+OWN_KEYS = ("source", "random", "steady_days", "foresight")
 """Those of an input's section that are no option of a reader."""
 # The thesis's rate for 2025, per kg. The krone is pegged to the euro.
 _DANISH_TAXES_DKK, _DKK_PER = {"TN": 33.39}, {"DKK": 1.0, "EUR": 7.46038}
@@ -78,6 +80,23 @@ def randomised(chosen: ChosenInfluent, settings: InfluentSettings, seed: int) ->
     model = RandomWeather() if settings.random == "weather" else RandomLoad()
     name = f"{chosen.name} with random {settings.random}"
     return dataclasses.replace(chosen, influent=model(chosen.influent, seed), name=name)
+
+
+def after_steady_days(chosen: ChosenInfluent, days: float, plant: Plant) -> ChosenInfluent:
+    """The design inflow comes first."""
+    if not days:
+        return chosen
+    if chosen.start is not None:
+        raise InputError("influent.steady_days would shift this file's dates. Leave it out.")
+    later, design = chosen.influent, plant.design_inflow
+    usual = {"Q": design.flow, **dict(zip(plant.kinetics.components, design.concentrations, strict=True))}
+    columns = {
+        name: np.r_[[usual.get(name, later[name][0])] * 2, later[name]] for name in ["Q", *later.components]
+    }
+    time = np.r_[0, days * (1 - 1e-4), days + later.time]
+    return dataclasses.replace(
+        chosen, influent=Influent(time, columns.pop("Q"), columns, days + later.duration)
+    )
 
 
 def warm_up_influent(chosen: ChosenInfluent, plant: Plant) -> Influent:

@@ -5,11 +5,16 @@ import importlib.metadata
 import platform
 from typing import Any
 
+import equinox as eqx
 import jax
+import numpy as np
 
+from jaxwwtp.arrays import SAMPLES_PER_DAY
 from jaxwwtp.inputs.influent import TEMPERATURE
 from jaxwwtp.metrics.bills import evaluate_bills
 from jaxwwtp.metrics.indices import evaluate
+from jaxwwtp.metrics.window import scored_samples
+from jaxwwtp.plant.trajectory import Trajectory
 from jaxwwtp.sim.result import Result
 from jaxwwtp.study.control_summary import control_sections, control_warnings
 from jaxwwtp.study.setup import Setup
@@ -76,10 +81,39 @@ def _scores(setup: Setup, result: Result) -> dict[str, Any]:
             for name, time in over.items()
         },
         "SP_total": scores.SP_total,
+        **_details(setup, result),
         "cost_2002": scores.cost_2002,
         "effluent_mean": scores.effluent_mean,
         "percentile_95": scores.percentile_95,
     }
+
+
+def _details(setup: Setup, result: Result) -> dict[str, Any]:
+    """What papers report beyond the benchmark's indices."""
+    scored, plant = slice(*scored_samples(len(result.time), setup.window)), result.plant
+    names = (
+        *(loop.signal for loop in plant.equipment.loops),
+        *plant.costs.pumping_kwh_per_m3,
+        "underflow.TSS",
+        "Qw",
+    )
+    run = Trajectory(plant, result.time, result.states, result.inflows, result.actions, result.ok)
+    series, loops = jax.tree.map(lambda own: np.asarray(own)[scored], _signals(run, names)), {}
+    for loop in plant.equipment.loops:
+        own = series[loop.signal]
+        squares = float(np.square(own - loop.setpoint).sum() / SAMPLES_PER_DAY)
+        loops[loop.signal] = {"mean": float(own.mean()), "max": float(own.max()), "ISE": squares}
+    factors = plant.costs.pumping_kwh_per_m3
+    return {
+        "SP_wasted": float(np.mean(series["underflow.TSS"] * series["Qw"]) / 1000),
+        "PE_by_pump": {name: float(factor) * float(series[name].mean()) for name, factor in factors.items()},
+        "loops": loops,
+    }
+
+
+@eqx.filter_jit
+def _signals(run: Trajectory, names: tuple[str, ...]) -> dict[str, jax.Array]:
+    return {name: run[name] for name in names}
 
 
 def _input_warnings(setup: Setup) -> list[str]:

@@ -14,6 +14,7 @@ from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.sweep.folders import MANIFEST, Entry, read_manifest, read_run, run_folder
 from jaxwwtp.sweep.keys import Keys, all_keys, departures, flat, is_path
 from jaxwwtp.sweep.panels import Scored, differing, matches, panels, savings
+from jaxwwtp.toml_file import dotted
 
 FORMAT = 1
 
@@ -37,11 +38,13 @@ def compare(
         check_destination(Path(out), COMPARISON_FILES, overwrite=overwrite)
     entries: dict[Path, Entry] = {}
     varied: list[str] = []
+    figures: dict[str, str] = {}
     wanted = flat(reference or {})
     for path in paths:
         if (path / MANIFEST).is_file():
             manifest = read_manifest(path)
             varied, wanted = varied + manifest.varied, wanted or manifest.reference
+            figures |= manifest.columns
             found = [
                 dataclasses.replace(e, name=str(run_folder(path, e.name))) for e in manifest.entries(path)
             ]
@@ -50,7 +53,7 @@ def compare(
         for entry in found:
             entries.setdefault(Path(entry.name).resolve(), entry)
     check_reference(wanted, [entry.scenario for entry in entries.values()])
-    comparison = compared(list(entries.values()), varied, wanted)
+    comparison = compared(list(entries.values()), varied, wanted, figures)
     if out is not None:
         write_folder(Path(out), comparison_files(comparison, "Runs compared"), overwrite=overwrite)
     return comparison
@@ -63,8 +66,10 @@ def check_reference(reference: Keys, scenarios: Sequence[Scenario]) -> None:
         )
 
 
-def compared(entries: Sequence[Entry], varied: Sequence[str], reference: Keys) -> dict[str, Any]:
-    """The columns are the keys in `varied`, and any others in which the runs differ."""
+def compared(
+    entries: Sequence[Entry], varied: Sequence[str], reference: Keys, figures: Mapping[str, str]
+) -> dict[str, Any]:
+    """The columns are the keys in `varied`, any others in which the runs differ, and `figures` of their summaries."""
     keys = [all_keys(entry.scenario) for entry in entries]
     # A file goes by its name, as its folder may have moved. `panels` sees it if two of one name differ.
     changed = differing([_by_file_name(departures(entry.scenario)) for entry in entries])
@@ -80,11 +85,11 @@ def compared(entries: Sequence[Entry], varied: Sequence[str], reference: Keys) -
         "format": FORMAT,
         "status": "ok" if len(scored) == len(entries) else "failed",
         "varied": names,
-        "runs": [_row(entry, columns) for entry, columns in zip(entries, shown, strict=True)],
+        "runs": [_row(entry, columns, figures) for entry, columns in zip(entries, shown, strict=True)],
         "panels": found,
         "savings": [row for panel in found for row in savings(panel)],
         "notes": _notes(scored),
-        "warnings": _warnings(scored, found),
+        "warnings": _warnings(scored, found) + _empty_columns(scored, figures),
     }
 
 
@@ -92,8 +97,9 @@ def _by_file_name(keys: Keys) -> Keys:
     return {key: Path(value).name if is_path(key, value) else value for key, value in keys.items()}
 
 
-def _row(entry: Entry, keys: Keys) -> dict[str, Any]:
+def _row(entry: Entry, keys: Keys, figures: Mapping[str, str]) -> dict[str, Any]:
     summary = entry.summary or {}
+    by_path = dict(dotted(summary))
     return {
         "run": entry.name,
         "keys": keys,
@@ -102,7 +108,17 @@ def _row(entry: Entry, keys: Keys) -> dict[str, Any]:
         "indices": summary.get("indices", {}),
         "currency": summary.get("prices", {}).get("currency"),
         "violation_minutes": {name: over["minutes"] for name, over in summary.get("violations", {}).items()},
+        "columns": {heading: by_path.get(path) for heading, path in figures.items()},
     }
+
+
+def _empty_columns(runs: Sequence[Scored], figures: Mapping[str, str]) -> list[str]:
+    paths = {path for run in runs for path, _ in dotted(run.summary)}
+    return [
+        f"No run's summary has {path}, so the column {name} is empty."
+        for name, path in figures.items()
+        if path not in paths
+    ]
 
 
 def _notes(runs: Sequence[Scored]) -> list[str]:

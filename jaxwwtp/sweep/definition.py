@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp.errors import InputError, unknown_name
-from jaxwwtp.study.controller_settings import CONTROLLERS
+from jaxwwtp.study.controller_settings import CONTROLLERS, named_controller
 from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.scenario_file import load_scenario
 from jaxwwtp.sweep.keys import Keys, anchored, flat
@@ -31,6 +31,7 @@ class Variant:
 class Definition:
     variants: list[Variant]
     reference: Keys
+    columns: dict[str, str]
     brief: bool
     """Whether a run keeps only its scenario and summary."""
 
@@ -57,6 +58,7 @@ def read_sweep(path: Path, changes: Mapping[str, Any]) -> Definition:
     return Definition(
         [Variant(own, _scenario(keys, own)) for keys, own in zip(inherited, owns, strict=True)],
         _keys(_table(table.get("compare", {}).get("reference", {}), "compare.reference"), folder),
+        _columns(table.get("compare", {}).get("columns", {})),
         table.get("keep") == "summary",
     )
 
@@ -79,8 +81,8 @@ def _check_outline(table: Mapping[str, Any], path: Path) -> None:
     if table.get("keep", "all") not in ("all", "summary"):
         raise unknown_name("value of keep", str(table["keep"]), ["all", "summary"])
     for key in _table(table.get("compare", {}), "compare"):
-        if key != "reference":
-            raise unknown_name("key of [compare]", key, ["reference"])
+        if key not in ("reference", "columns"):
+            raise unknown_name("key of [compare]", key, ["reference", "columns"])
     if not isinstance(table.get("cases", []), list):
         raise InputError("Each case needs double brackets: write [[cases]].")
 
@@ -91,8 +93,19 @@ def _table(value: Any, name: str) -> Mapping[str, Any]:
     return value
 
 
+def _columns(columns: Any) -> dict[str, str]:
+    for heading, path in _table(columns, "compare.columns").items():
+        if not isinstance(path, str):
+            raise InputError(
+                f'The column {heading} needs a path in summary.json, such as "indices.EQI"; got {path!r}.'
+            )
+    return dict(columns)
+
+
 def _keys(table: Mapping[str, Any], folder: Path) -> Keys:
     paths_as_text = {k: str(v) if isinstance(v, Path) else v for k, v in flat(table).items()}
+    if isinstance(name := paths_as_text.get("controller"), str):
+        paths_as_text |= flat({"controller": named_controller(name)})
     return {key: anchored(key, value, folder) for key, value in paths_as_text.items()}
 
 

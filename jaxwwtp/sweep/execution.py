@@ -72,7 +72,7 @@ def run_sweep(
 
         progress("Writing the report", 0)
         manifest.save(folder)
-        comparison = compared(manifest.entries(folder), manifest.varied, manifest.reference)
+        comparison = compared(manifest.entries(folder), manifest.varied, manifest.reference, manifest.columns)
         files = comparison_files(comparison, f"Sweep {Path(path).stem}", links=not definition.brief)
         write_folder(folder, files, overwrite=True)
         progress("Writing the report", 1)
@@ -101,7 +101,9 @@ def _check_folder(folder: Path) -> None:
 def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Manifest, list[Task]]:
     """Any bad input in any run is refused here."""
     varied = dict.fromkeys(key for variant in definition.variants for key in variant.own)
-    manifest = Manifest(varied=list(varied), reference=definition.reference, scenarios={})
+    manifest = Manifest(
+        varied=list(varied), reference=definition.reference, columns=definition.columns, scenarios={}
+    )
     kinds: dict[tuple[bool, str], list[str]] = {}
     planners: dict[str, str] = {}
     filled_in = []

@@ -36,6 +36,7 @@ class Manifest(BaseModel):
     format: Literal[1] = 1
     varied: list[str]
     reference: Keys
+    columns: dict[str, str] = {}
     scenarios: dict[str, str]
     """TOML, by the run's hash."""
     errors: dict[str, str] = {}

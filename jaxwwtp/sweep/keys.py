@@ -10,8 +10,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from jaxwwtp.files import official
+from jaxwwtp.imports import source_file
 from jaxwwtp.study.scenario import MAIN_KEYS, Scenario
-from jaxwwtp.study.scenario_file import _anchored
+from jaxwwtp.study.scenario_file import with_absolute_paths
 from jaxwwtp.toml_file import dotted
 
 Keys = dict[str, Any]
@@ -35,7 +36,7 @@ def anchored(key: str, value: Any, folder: Path) -> Any:
     """The value, made absolute if it is a path relative to the folder."""
     section, _, name = key.partition(".")
     name = name or MAIN_KEYS.get(section, "")
-    return _anchored({section: {name: value}}, folder)[section][name]
+    return with_absolute_paths({section: {name: value}}, folder)[section][name]
 
 
 def is_path(key: str, value: Any) -> bool:
@@ -98,6 +99,7 @@ def _as_floats(value: Any) -> Any:
 
 
 def _content(path: Path) -> str:
+    path = source_file(str(path)) or path
     if path.is_dir():
         inside = [(entry.name, _content(entry)) for entry in sorted(path.iterdir())]
         return hashlib.sha256(json.dumps(inside).encode()).hexdigest()

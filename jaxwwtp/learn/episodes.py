@@ -39,7 +39,9 @@ class Setting(eqx.Module):
 
     def observe(self, episode: Episode) -> Array:
         now = episode.checkpoint
-        return self.station.features(held(episode), self.station.price_time(now.time), jax.tree.leaves(now.state))
+        return self.station.features(
+            held(episode), self.station.price_time(now.time), jax.tree.leaves(now.state)
+        )
 
     def act(self, episode: Episode, action: Array, samples: int = 1) -> tuple[Episode, Prediction]:
         episode = eqx.tree_at(lambda old: held(old).action, episode, jnp.clip(action, -1, 1))

@@ -1,0 +1,69 @@
+"""Ammonium-based aeration control: the cascade that real plants use."""
+
+from collections.abc import Mapping
+
+from jaxtyping import Array, ArrayLike
+
+from jaxwwtp.arrays import is_concrete
+from jaxwwtp.control.interface import Controller, Observation
+from jaxwwtp.control.pi import PI, Loop, fixed_oxygen
+from jaxwwtp.control.sensors import Sensor, installed
+from jaxwwtp.errors import InputError
+from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.plant.typical import aerated_tanks
+
+Memory = dict[str, dict[str, Array]]
+# In g O2 per g N, and days. Ammonium answers over hours, so the outer loop is mostly proportional.
+_GAIN, _INTEGRAL_TIME, _TRACKING_TIME = -0.5, 0.25, 0.1
+
+
+class Cascade(Controller):
+    """The outer loop's handle is the name of the variable whose inner set-points it moves."""
+
+    outer: PI
+    inner: PI
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        return {**self.outer.sensors, **self.inner.sensors}
+
+    def init(self, observation: Observation) -> Memory:
+        middles = {loop.handle: (loop.low + loop.high) / 2 for loop in self.outer.loops}
+        return {"outer": middles, "inner": self.inner.init(observation)}
+
+    def step(self, memory: Memory, observation: Observation) -> tuple[Handles, Memory]:
+        setpoints, outer = self.outer.step(memory["outer"], observation)
+        commands, inner = self.inner.holding(setpoints).step(memory["inner"], observation)
+        return commands, {"outer": outer, "inner": inner}
+
+    def log(self, memory: Memory, observation: Observation) -> Mapping[str, Array]:
+        return {
+            f"setpoint.{name}": value
+            for name, value in self.outer.step(memory["outer"], observation)[0].items()
+        }
+
+
+def abac(
+    plant: Plant,
+    *,
+    ammonium_setpoint: ArrayLike = 2.0,
+    lowest_oxygen: ArrayLike = 0.3,
+    highest_oxygen: ArrayLike = 2.5,
+) -> Cascade:
+    """Ammonium in the last aerated tank sets the oxygen in all of them."""
+    if not (tanks := aerated_tanks(plant)):
+        raise InputError("abac needs a tank that is aerated in open loop. Give one some air.")
+    if is_concrete((lowest_oxygen, highest_oxygen)) and not lowest_oxygen < highest_oxygen:  # type: ignore[operator]
+        raise InputError(f"lowest_oxygen ({lowest_oxygen}) must be below highest_oxygen ({highest_oxygen}).")
+    signal, tuning = f"tank{tanks[-1]}.S_NH", (_GAIN, _INTEGRAL_TIME, _TRACKING_TIME)
+    outer = Loop(
+        signal,
+        plant.kinetics.oxygen,
+        installed(plant, signal),
+        ammonium_setpoint,
+        *tuning,
+        lowest_oxygen,
+        highest_oxygen,
+    )
+    return Cascade(PI([outer]), fixed_oxygen(plant))

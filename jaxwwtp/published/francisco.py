@@ -1,0 +1,210 @@
+"""Francisco et al.: constrained, offset-free linear MPC with feed-forward and a Riccati terminal weight."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import qpax
+from jaxtyping import Array, Float
+
+from jaxwwtp.arrays import as_float, float_leaves
+from jaxwwtp.control.interface import Controller, Information, Observation, OpenLoop
+from jaxwwtp.control.pi import default_pi
+from jaxwwtp.control.sensors import Sensor
+from jaxwwtp.errors import InputError, unknown_name
+from jaxwwtp.plant.handles import Handles
+from jaxwwtp.plant.plant import Plant
+from jaxwwtp.published.linear_design import HANDLES, Scales, design
+from jaxwwtp.published.linear_model import LinearModel, linearise
+from jaxwwtp.published.zones import two_loops
+from jaxwwtp.sim.result import Checkpoint
+from jaxwwtp.sim.steady import equilibrium
+
+OperatingPoint = Literal["pi", "open-loop"]
+DISTURBANCES = ("influent.S_S", "influent.Q")
+MOVE_WEIGHTS = (0.02, 0.02)
+"""What `train` finds for BSM1."""
+# One normalised disturbance is BSM1's largest dry-weather rise, as a share of the mean.
+_LARGEST_RISE = 0.745
+# The paper's bounds put each handle's zero this many normalised units below its open-loop value.
+_UNITS_TO_ZERO = (8.5, 4.4)
+_ORDER = 16
+
+
+class Memory(NamedTuple):
+    estimate: Array
+    handles: Float[Array, " 2"]
+    """Normalised."""
+
+
+class LinearMPC(Controller):
+    """Made by `linear_mpc`."""
+
+    advance: Array
+    reading: Array
+    correction: Array
+    to_state: Array
+    hessian: Array
+    linear: Array
+    unconstrained: Array
+    """The best moves, from the controller's state."""
+    low: Float[Array, " 2"]
+    high: Float[Array, " 2"]
+    points: dict[str, Array]
+    scales: dict[str, Array]
+    feed_forward: Array
+    inputs: tuple[str, ...] = eqx.field(static=True)
+    outputs: tuple[str, ...] = eqx.field(static=True)
+    period_minutes: int = eqx.field(static=True)
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        return dict.fromkeys([*self.outputs, *self.inputs[HANDLES:]], Sensor())
+
+    @property
+    def information(self) -> Information:
+        """Its sensors are ideal, and one reads what no probe can."""
+        return Information(state="true")
+
+    def init(self, observation: Observation) -> Memory:
+        handles = jnp.clip(self._normalised(observation.handles, self.inputs[:HANDLES]), self.low, self.high)
+        # At rest, with the offsets explaining why the handles are where they are.
+        return Memory(jnp.zeros(len(self.advance)).at[-HANDLES:].set(-handles), handles)
+
+    def step(self, memory: Memory, observation: Observation) -> tuple[Handles, Memory]:
+        memory = observation.every(self.period_minutes, lambda kept: self._decided(kept, observation), memory)
+        moved = zip(self.inputs, memory.handles, strict=False)
+        return {name: self.points[name] + self.scales[name] * value for name, value in moved}, memory
+
+    def moves(self, state: Array, handles: Array) -> Float[Array, "move 2"]:
+        """The best series of moves that keeps the handles within their range."""
+        free = self.unconstrained @ state
+        count = len(free) // HANDLES
+        sums = as_float(np.kron(np.tri(count), np.eye(HANDLES)))
+        rows = jnp.concatenate([sums, -sums])
+        room = jnp.concatenate([jnp.tile(self.high - handles, count), jnp.tile(handles - self.low, count)])
+
+        def constrained() -> Array:
+            size, none = jnp.abs(self.hessian).max(), jnp.zeros((0, len(free)))
+            found = qpax.solve_qp(
+                self.hessian / size,
+                self.linear @ state / size,
+                none,
+                jnp.zeros(0),
+                rows,
+                room,
+                solver_tol=1e-6,
+            )[0]
+            return jnp.where(jnp.isfinite(found).all(), found, free)
+
+        return jax.lax.cond((rows @ free <= room).all(), lambda: free, constrained).reshape(count, HANDLES)
+
+    def _decided(self, memory: Memory, observation: Observation) -> Memory:
+        readings = observation.measurements
+        surprise = self._normalised(readings, self.outputs) - self.reading @ memory.estimate
+        estimate = memory.estimate + self.correction @ jnp.nan_to_num(surprise)
+        disturbances = self.feed_forward * jnp.nan_to_num(self._normalised(readings, self.inputs[HANDLES:]))
+        state = self.to_state @ jnp.concatenate([estimate, memory.handles, disturbances])
+        handles = jnp.clip(memory.handles + self.moves(state, memory.handles)[0], self.low, self.high)
+        return Memory(self.advance @ jnp.concatenate([estimate, handles, disturbances]), handles)
+
+    def _normalised(self, values: Mapping[str, Array], names: Sequence[str]) -> Array:
+        return as_float([(values[name] - self.points[name]) / self.scales[name] for name in names])
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """What is controlled by what, and where."""
+
+    plant: Plant
+    at: Checkpoint
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    scales: Scales
+    period_minutes: int
+
+    def model(self, plant: Plant, at: Checkpoint) -> LinearModel:
+        """Discrete, reduced and normalised."""
+        full = linearise(plant, self.inputs, self.outputs, at).discretised(self.period_minutes)
+        return self.scales.normalised(full).reduced(_ORDER, np.ones(len(self.inputs)))
+
+
+def problem(plant: Plant, operating_point: str, disturbances: Sequence[str], period_minutes: int) -> Problem:
+    if operating_point not in ("pi", "open-loop"):
+        raise unknown_name("operating point", operating_point, ["pi", "open-loop"])
+    loops, inflow = two_loops(plant, "linear-mpc"), plant.design_inflow
+    means = {
+        f"influent.{name}": value
+        for name, value in zip(plant.kinetics.components, inflow.concentrations, strict=True)
+        if value
+    }
+    means["influent.Q"] = inflow.flow
+    if not disturbances or len(set(disturbances)) < len(disturbances):
+        raise InputError(
+            "linear-mpc needs measured disturbances, each named once. To ignore them, set feed_forward to false."
+        )
+    for name in disturbances:
+        if name not in means:
+            raise unknown_name("disturbance", name, means)
+    units = [plant.open_loop[loop.handle] / count for loop, count in zip(loops, _UNITS_TO_ZERO, strict=True)]
+    inputs = np.array([*units, *(_LARGEST_RISE * means[name] for name in disturbances)], float)
+    return Problem(
+        plant,
+        equilibrium(plant, default_pi(plant) if operating_point == "pi" else OpenLoop()),
+        (*(loop.handle for loop in loops), *disturbances),
+        tuple(loop.signal for loop in loops),
+        Scales(inputs, np.array([loop.sensor.high for loop in loops], float)),
+        int(period_minutes),
+    )
+
+
+def linear_mpc(
+    plant: Plant,
+    *,
+    move_weights: Sequence[float] = MOVE_WEIGHTS,
+    operating_point: OperatingPoint = "pi",
+    disturbances: Sequence[str] = DISTURBANCES,
+    feed_forward: bool = True,
+    period_minutes: int = 15,
+    moves: int = 10,
+    highest_air: float | None = None,
+) -> LinearMPC:
+    """Holds nitrate and oxygen at their values in a steady state, by Qa and the last tank's air.
+
+    Args:
+        move_weights: R, for Qa and for the air, against a weight of 1 on each normalised error.
+        operating_point: The steady state under the plant's loops, or that in open loop, as in the paper.
+        moves: The control horizon.
+        highest_air: A bound below the handle's own; the paper's is 240.
+    """
+    if len(move_weights) != HANDLES or not all(0 < weight < np.inf for weight in move_weights):
+        raise InputError(
+            f"move_weights must be two positive numbers, for Qa and the air; got {move_weights}."
+        )
+    posed = problem(plant, operating_point, disturbances, period_minutes)
+    model, loops = posed.model(plant, posed.at), two_loops(plant, "linear-mpc")
+    designed = design(model, move_weights)
+    hessian, linear = designed.condensed(moves)
+    ends = np.array([[loop.low for loop in loops], [loop.high for loop in loops]], float)
+    ends[1, 1] = min(ends[1, 1], np.inf if highest_air is None else highest_air)
+    low, high = (ends - model.input_point[:HANDLES]) / posed.scales.inputs[:HANDLES]
+    if not (high > 0).all() and highest_air is not None:
+        raise InputError(
+            f"highest_air must be above the operating point's {model.input_point[1]:g}. Raise it."
+        )
+    names = [*posed.inputs, *posed.outputs]
+    controller = LinearMPC(
+        *(designed.advance, designed.reading, designed.correction, designed.to_state),
+        *(hessian, linear, -np.linalg.solve(hessian, linear), low, high),
+        points=dict(zip(names, [*model.input_point, *model.output_point], strict=True)),
+        scales=dict(zip(names, [*posed.scales.inputs, *posed.scales.outputs], strict=True)),
+        feed_forward=as_float(feed_forward),
+        inputs=posed.inputs,
+        outputs=posed.outputs,
+        period_minutes=posed.period_minutes,
+    )
+    return float_leaves(controller)
