@@ -47,7 +47,7 @@ class Cascade(Controller):
 def abac(
     plant: Plant,
     *,
-    ammonium_setpoint: ArrayLike = 2.0,
+    ammonium_setpoint: ArrayLike = 1.0,
     lowest_oxygen: ArrayLike = 0.3,
     highest_oxygen: ArrayLike = 2.5,
 ) -> Cascade:

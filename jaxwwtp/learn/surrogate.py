@@ -73,10 +73,11 @@ class Surrogate(eqx.Module):
 
     def predicted(self, plant: Plant, features: Array) -> tuple[Array, Array]:
         """Each component's mean less its start, and what the reactions make of it; components last."""
+        # Rates are products of saturation terms, which their logarithms turn into sums.
         outputs, count = self.network(features), len(self.mean_scale)
-        return outputs[..., :count] * self.mean_scale, (outputs[..., count:] * self.extent_scale) @ matrix(
-            plant
-        )
+        return outputs[..., :count] * self.mean_scale, (
+            jnp.exp(outputs[..., count:]) * self.extent_scale
+        ) @ matrix(plant)
 
     def respond(self, plant: Plant, state: PlantState, drive: Drive) -> Response:
         """The first sweep takes each tank's inflow for constant, and the second as the first found it."""

@@ -87,7 +87,9 @@ class SurrogateFit(Trainer):
         mean_scale, extent_scale, change_scale = (
             jnp.sqrt(jnp.mean(series**2, 0)) + 1e-9 for series in (seen.mean_rise, seen.extents, seen.change)
         )
-        first = jnp.concatenate([jnp.zeros_like(mean_scale), seen.extents.mean(0) / extent_scale])
+        first = jnp.concatenate(
+            [jnp.zeros_like(mean_scale), jnp.log(seen.extents.mean(0) / extent_scale + 1e-9)]
+        )
         network = Network.fresh(for_weights, seen.features, self.hidden, first)
         return State(
             Surrogate(network, mean_scale, extent_scale, change_scale, self.minutes),
@@ -114,7 +116,7 @@ class SurrogateFit(Trainer):
                 (mean_rise - seen.mean_rise[rows]) / surrogate.mean_scale,
                 (reacted - seen.reacted[rows]) * weight,
             ]
-            return optax.huber_loss(jnp.stack(errors), delta=0.1).mean()
+            return optax.huber_loss(jnp.stack(errors), delta=0.5).mean()
 
         def learn(carry: tuple[Network, Any], rows: Array) -> tuple[Any, Array]:
             value, gradient = jax.value_and_grad(loss)(carry[0], rows)

@@ -18,7 +18,7 @@ from jaxwwtp.control.sensors import Sensor
 from jaxwwtp.errors import InputError, unknown_name
 from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.published.linear_design import HANDLES, Scales, design
+from jaxwwtp.published.linear_design import HANDLES, design
 from jaxwwtp.published.linear_model import LinearModel, linearise
 from jaxwwtp.published.zones import two_loops
 from jaxwwtp.sim.result import Checkpoint
@@ -30,8 +30,6 @@ MOVE_WEIGHTS = (0.02, 0.02)
 """What `train` finds for BSM1."""
 # One normalised disturbance is BSM1's largest dry-weather rise, as a share of the mean.
 _LARGEST_RISE = 0.745
-# The paper's bounds put each handle's zero this many normalised units below its open-loop value.
-_UNITS_TO_ZERO = (8.5, 4.4)
 _ORDER = 16
 
 
@@ -124,13 +122,14 @@ class Problem:
     at: Checkpoint
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    scales: Scales
+    scales: np.ndarray
+    """One normalised unit of each input. The outputs stay in g/m³."""
     period_minutes: int
 
     def model(self, plant: Plant, at: Checkpoint) -> LinearModel:
         """Discrete, reduced and normalised."""
         full = linearise(plant, self.inputs, self.outputs, at).discretised(self.period_minutes)
-        return self.scales.normalised(full).reduced(_ORDER, np.ones(len(self.inputs)))
+        return dataclasses.replace(full, B=full.B * self.scales).reduced(_ORDER, np.ones(len(self.inputs)))
 
 
 def problem(plant: Plant, operating_point: str, disturbances: Sequence[str], period_minutes: int) -> Problem:
@@ -150,14 +149,14 @@ def problem(plant: Plant, operating_point: str, disturbances: Sequence[str], per
     for name in disturbances:
         if name not in means:
             raise unknown_name("disturbance", name, means)
-    units = [plant.open_loop[loop.handle] / count for loop, count in zip(loops, _UNITS_TO_ZERO, strict=True)]
+    units = [plant.open_loop[loop.handle] or loop.high for loop in loops]
     inputs = np.array([*units, *(_LARGEST_RISE * means[name] for name in disturbances)], float)
     return Problem(
         plant,
         equilibrium(plant, default_pi(plant) if operating_point == "pi" else OpenLoop()),
         (*(loop.handle for loop in loops), *disturbances),
         tuple(loop.signal for loop in loops),
-        Scales(inputs, np.array([loop.sensor.high for loop in loops], float)),
+        inputs,
         int(period_minutes),
     )
 
@@ -176,7 +175,7 @@ def linear_mpc(
     """Holds nitrate and oxygen at their values in a steady state, by Qa and the last tank's air.
 
     Args:
-        move_weights: R, for Qa and for the air, against a weight of 1 on each normalised error.
+        move_weights: R, for Qa and for the air, against a weight of 1 on each error in g/m³.
         operating_point: The steady state under the plant's loops, or that in open loop, as in the paper.
         moves: The control horizon.
         highest_air: A bound below the handle's own; the paper's is 240.
@@ -191,7 +190,7 @@ def linear_mpc(
     hessian, linear = designed.condensed(moves)
     ends = np.array([[loop.low for loop in loops], [loop.high for loop in loops]], float)
     ends[1, 1] = min(ends[1, 1], np.inf if highest_air is None else highest_air)
-    low, high = (ends - model.input_point[:HANDLES]) / posed.scales.inputs[:HANDLES]
+    low, high = (ends - model.input_point[:HANDLES]) / posed.scales[:HANDLES]
     if not (high > 0).all() and highest_air is not None:
         raise InputError(
             f"highest_air must be above the operating point's {model.input_point[1]:g}. Raise it."
@@ -201,7 +200,7 @@ def linear_mpc(
         *(designed.advance, designed.reading, designed.correction, designed.to_state),
         *(hessian, linear, -np.linalg.solve(hessian, linear), low, high),
         points=dict(zip(names, [*model.input_point, *model.output_point], strict=True)),
-        scales=dict(zip(names, [*posed.scales.inputs, *posed.scales.outputs], strict=True)),
+        scales=dict(zip(names, [*posed.scales, 1.0, 1.0], strict=True)),
         feed_forward=as_float(feed_forward),
         inputs=posed.inputs,
         outputs=posed.outputs,

@@ -1,6 +1,5 @@
 """The matrices of Francisco's linear MPC, in normalised units."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,18 +9,8 @@ import scipy.linalg
 from jaxwwtp.published.linear_model import LinearModel
 
 HANDLES = 2
-# How far each input's unexplained part wanders in a day, and the error of a reading, both normalised.
-_WANDERING, _READING_ERROR = 10.0, 1e-4
-
-
-@dataclasses.dataclass(frozen=True)
-class Scales:
-    inputs: np.ndarray
-    """Of the two handles, then of the disturbances."""
-    outputs: np.ndarray
-
-    def normalised(self, model: LinearModel) -> LinearModel:
-        return dataclasses.replace(model, B=model.B * self.inputs, C=model.C / self.outputs[:, None])
+# How far each input's unexplained part wanders in a day, normalised, and the error of a reading in g/m³.
+_WANDERING, _READING_ERROR = 2.0, 1e-3
 
 
 class Design(NamedTuple):

@@ -26,7 +26,7 @@ _EFFORT = Weight(0.33, 4, 4e-4)
 # Normalised disturbances rise to 1 and fall to this.
 _FALL = 0.61529
 _UNCERTAINTY = 0.01
-_LOG_WEIGHTS = (-16.0, 6.0)
+_LOG_WEIGHTS = (-10.0, 10.0)
 # The solver meets a constraint only to its tolerance.
 _MARGIN, _UNSTABLE = 1e-3, 1e9
 
@@ -117,7 +117,7 @@ class LinearTuning(Trainer):
     def improve(self, state: Array, key: Array, share: Array) -> tuple[Array, Figures]:
         wanted = self.specification
         assess = functools.cache(lambda *logarithms: wanted.assess(np.exp(logarithms)))
-        start = np.interp(float(share), [0, 1], [-12, 0]) + np.asarray(
+        start = np.interp(float(share), [0, 1], [-5, 1]) + np.asarray(
             jax.random.normal(key, (HANDLES,)), float
         )
         found = scipy.optimize.minimize(
@@ -153,7 +153,7 @@ class LinearTuning(Trainer):
             name: {
                 "S Rd": np.linalg.norm(response[:, :HANDLES, column], axis=1).tolist(),
                 "1 / Wp": np.abs(1 / performance(s)).tolist(),
-                "s M": (np.linalg.norm(response[:, -HANDLES:, column], axis=1) / loop.step_days).tolist(),
+                "s M": np.linalg.norm(response[:, -HANDLES:, column], axis=1).tolist(),
                 "1 / Wesf": np.abs(1 / effort(s)).tolist(),
             }
             for column, (name, performance, effort) in enumerate(

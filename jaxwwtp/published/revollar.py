@@ -36,8 +36,8 @@ _ITERATIONS = 20
 class Memory(NamedTuple):
     move: Float[Array, " 2"]
     """Qa and KLa, from 0 to 1 over their ranges."""
-    expected: Zones
-    """What the model made of the last sample's measurements for this one."""
+    modelled: Zones
+    """The model starts from measurements and then runs beside the plant. Their difference is its bias."""
     fallbacks: Array
 
 
@@ -83,8 +83,8 @@ class ReducedMPC(Controller):
         return {"fallbacks": memory.fallbacks}
 
     def _decided(self, memory: Memory, observation: Observation) -> Memory:
-        zones, conditions = self._measured(observation)
-        bias, days = jnp.nan_to_num(zones - memory.expected), self.period_minutes / MINUTES_PER_DAY
+        (measured, conditions), zones = self._measured(observation), memory.modelled
+        bias, days = jnp.nan_to_num(measured - zones), self.period_minutes / MINUTES_PER_DAY
 
         def outputs(move: Array) -> Array:
             predicted = self.model.predict(zones, conditions, *self._physical(move), days, self.steps)  # type: ignore[call-arg]

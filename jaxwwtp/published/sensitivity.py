@@ -47,7 +47,7 @@ class Closed(NamedTuple):
         return self.C @ np.linalg.solve(shifts - self.A, self.B[None]) + self.D
 
     def weighted(self, performance: Sequence[Weight], effort: Sequence[Weight]) -> Response:
-        """Wp S Rd over Wesf s M. The weights are discretised by Tustin's rule, and s M is the moves per day."""
+        """Wp S Rd over Wesf s M. The weights are discretised by Tustin's rule, and s M is the moves."""
 
         def stacked(frequencies: np.ndarray) -> np.ndarray:
             s, own = (
@@ -57,9 +57,7 @@ class Closed(NamedTuple):
             on_errors, on_moves = (
                 np.stack([w(s) for w in weights], -1)[:, None] for weights in (performance, effort)
             )
-            return np.concatenate(
-                [own[:, :HANDLES] * on_errors, own[:, -HANDLES:] * on_moves / self.step_days], 1
-            )
+            return np.concatenate([own[:, :HANDLES] * on_errors, own[:, -HANDLES:] * on_moves], 1)
 
         return stacked
 
