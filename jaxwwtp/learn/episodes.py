@@ -127,7 +127,7 @@ def environment(
 
     Args:
         plant: By default BSM1.
-        handles: Direct ones or set-points, as for `economic_mpc`; by default all air and Qa.
+        handles: Direct ones or set-points, as for `economic_mpc`; by default all air, Qa and Qr.
         sensors: By signal; by default all that the plant has.
         full_state: Whether the true state is observed too.
         influent: What `disturbance` varies; by default synthetic dry weather, under `RandomWeather`.

@@ -18,7 +18,7 @@ from jaxwwtp.sim.lanes import for_members
 from jaxwwtp.training import Figures, Trainer
 
 # The bins see neither the sludge nor the moves.
-RULE_WEIGHTS = {"SP": 0.0, "moves": 0.0}
+RULE_WEIGHTS = {"EQI": 0.5, "limits": 2000.0, "SP": 0.0, "moves": 0.0}
 _HORIZON_DAYS = 2.0
 # An action that was tried less often in a state is not trusted there.
 _FEWEST_TRIALS = 20

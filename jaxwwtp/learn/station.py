@@ -109,9 +109,9 @@ def make_station(
     levels: Mapping[str, Sequence[float]] | None = None,
     market: Market | None = None,
 ) -> Station:
-    """By default it moves all air and the internal recycle, and reads all of the plant's sensors."""
+    """By default it moves all air and both recycles, and reads all of the plant's sensors."""
     space = PlanSpace(
-        plant, plant.movable([*plant.air_handles, "Qa"]) if handles is None else handles, levels
+        plant, plant.movable([*plant.air_handles, "Qa", "Qr"]) if handles is None else handles, levels
     )
     watched = (
         default_sensors(plant) if sensors is None else {name: installed(plant, name) for name in sensors}

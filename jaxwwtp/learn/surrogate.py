@@ -75,21 +75,20 @@ class Surrogate(eqx.Module):
         """Each component's mean less its start, and what the reactions make of it; components last."""
         # Rates are products of saturation terms, which their logarithms turn into sums.
         outputs, count = self.network(features), len(self.mean_scale)
-        return outputs[..., :count] * self.mean_scale, (
-            jnp.exp(outputs[..., count:]) * self.extent_scale
-        ) @ matrix(plant)
+        extents = jnp.exp(outputs[..., count:]) * self.extent_scale
+        return outputs[..., :count] * self.mean_scale, extents @ matrix(plant)
 
     def respond(self, plant: Plant, state: PlantState, drive: Drive) -> Response:
-        """The first sweep takes each tank's inflow for constant, and the second as the first found it."""
+        """The first sweep knows only where each tank's inflow starts, and the second has it from the first."""
 
-        def sweep(guess: Response, _: None) -> tuple[Response, None]:
-            mean_rise, reacted = self.predicted(plant, features(plant, guess, drive))
+        def sweep(guess: Response, guessed: Array) -> tuple[Response, None]:
+            mean_rise, reacted = self.predicted(plant, features(plant, guess, drive, guessed))
             mean = non_negative(state.tanks + mean_rise.T)
             settler_mean, settler_end = self._settled(plant, dataclasses.replace(state, tanks=mean), drive)
             end = state.tanks + reacted.T + self.days * without_reactions(plant, settler_mean, drive)
             return Response(state, settler_mean, dataclasses.replace(settler_end, tanks=end)), None
 
-        return jax.lax.scan(sweep, Response(state, state, state), length=2)[0]
+        return jax.lax.scan(sweep, Response(state, state, state), as_float([0, 1]))[0]
 
     def step(
         self, plant: Plant, state: PlantState, drive: Drive, coefficients: Array | None = None
@@ -176,10 +175,16 @@ def without_reactions(plant: Plant, state: PlantState, drive: Drive) -> Tanks:
     return transport(plant, state, drive) + with_supplies(plant, tank_contents(plant, state), drive, nothing)
 
 
-def features(plant: Plant, response: Response, drive: Drive) -> Float[Array, "tank feature"]:
-    """A tank's first contents, its inflow as a quadratic, its flushing and its aeration."""
+def features(plant: Plant, response: Response, drive: Drive, known: Array) -> Float[Array, "tank feature"]:
+    """A tank's first contents, its inflow as a quadratic, its flushing and its aeration.
+
+    `known` is 0 where only the inflow's first value is. Left to think it constant, the network would infer that
+    nothing changes.
+    """
     first, mean, last = (transport(plant, at, drive) + drive.tank_flushing * at.tanks for at in response)
     contents = non_negative(response.start.tanks)
     net = without_reactions(plant, response.start, drive)
-    rows = [contents, jnp.log(contents + _TRACE), net, mean - first, last - first]
-    return jnp.concatenate([*rows, drive.tank_flushing[None], drive.KLa[None]]).T
+    rows = [contents, jnp.log(contents + _TRACE), net, known * (mean - first), known * (last - first)]
+    return jnp.concatenate(
+        [*rows, drive.tank_flushing[None], drive.KLa[None], jnp.full_like(first[:1], known)]
+    ).T

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array
 
-from jaxwwtp.arrays import MINUTES_PER_DAY, clip, non_negative
+from jaxwwtp.arrays import MINUTES_PER_DAY, as_float, clip, non_negative
 from jaxwwtp.learn.surrogate import Response, Surrogate, features, matrix, without_reactions
 from jaxwwtp.learn.task import Task
 from jaxwwtp.network import Network
@@ -134,7 +135,7 @@ class SurrogateFit(Trainer):
 
     def learned(self, state: State) -> dict[str, Any]:
         surrogate, components = state.surrogate, self.task.plant.kinetics.components
-        explained = dict(zip(components, _held_out_r2(self.task, surrogate).tolist(), strict=True))
+        explained = dict(zip(components, held_out_r2(self.task, surrogate).tolist(), strict=True))
         return {
             "kind": "surrogate",
             "components": list(components),
@@ -156,8 +157,10 @@ class SurrogateFit(Trainer):
             jax.random.split(for_drives, _PLANTS)
         )
 
-        def step(state: PlantState, inputs: tuple[Drive, Array]) -> tuple[PlantState, Examples]:
-            driven, jolt = inputs
+        known = as_float(np.indices((_PLANTS, _STEPS)).sum(0) % 2)
+
+        def step(state: PlantState, inputs: tuple[Drive, Array, Array]) -> tuple[PlantState, Examples]:
+            driven, jolt, known = inputs
             tanks = non_negative(state.tanks + jolt * (_JOLT_SHARE * state.tanks + _JOLT))
             response = solved_response(task, dataclasses.replace(state, tanks=tanks), driven, self.minutes)
             change = response.end.tanks - tanks
@@ -165,14 +168,16 @@ class SurrogateFit(Trainer):
             rates = plant.kinetics.with_values(driven.warmed).rates(tank_contents(plant, response.mean))
             extents = days * jnp.stack([rates[name] for name in plant.kinetics.stoichiometry()])
             rows = (response.mean.tanks - tanks, reacted, change, extents)
-            return response.end, Examples(features(plant, response, driven), *(row.T for row in rows))
+            return response.end, Examples(features(plant, response, driven, known), *(row.T for row in rows))
 
-        plants, seen = for_members(lambda own: jax.lax.scan(step, own[0], own[1:]), (plants, drives, jolts))
+        plants, seen = for_members(
+            lambda own: jax.lax.scan(step, own[0], own[1:]), (plants, drives, jolts, known)
+        )
         return plants, jax.tree.map(lambda series: series.reshape(-1, series.shape[-1]), seen)
 
 
 @eqx.filter_jit
-def _held_out_r2(task: Task, surrogate: Surrogate) -> Array:
+def held_out_r2(task: Task, surrogate: Surrogate) -> Array:
     """Of whole steps' changes in all tanks, along a fresh run of the plant."""
 
     def step(state: PlantState, driven: Drive) -> tuple[PlantState, tuple[Array, Array]]:

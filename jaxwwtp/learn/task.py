@@ -37,9 +37,9 @@ from jaxwwtp.sim.loop import ClosedLoop, inflow_at
 from jaxwwtp.sim.result import Checkpoint, Result
 from jaxwwtp.sim.steady import equilibrium
 
-WEIGHTS = {"EQI": 0.5, "AE": 1.0, "PE": 1.0, "ME": 1.0, "SP": 1.0, "EC": 1.0, "CD": 1.0}
+WEIGHTS = {"EQI": 0.2, "AE": 1.0, "PE": 1.0, "ME": 1.0, "SP": 1.0, "EC": 1.0, "CD": 1.0}
 # Far below the planner's: random influent forces some excess, and its fine would drown every other term.
-WEIGHTS |= {"limits": 2000.0, "moves": 20.0}
+WEIGHTS |= {"limits": 2e4, "moves": 20.0}
 RECORD_DAYS = 728
 
 
