@@ -26,7 +26,7 @@ from jaxwwtp.sim.steady import equilibrium
 
 OperatingPoint = Literal["pi", "open-loop"]
 DISTURBANCES = ("influent.S_S", "influent.Q")
-MOVE_WEIGHTS = (0.02, 0.02)
+MOVE_WEIGHTS = (0.0017, 0.028)
 """What `train` finds for BSM1."""
 # One normalised disturbance is BSM1's largest dry-weather rise, as a share of the mean.
 _LARGEST_RISE = 0.745
