@@ -41,14 +41,18 @@ def main(folder: Path, out: Path | None) -> None:
 
     def predicted(model: ww.Plant, **start: object) -> ww.Result:
         days = FITTED_DAYS + PREDICTED_DAYS
-        return ww.simulate(model.with_ideal_actuators(), influent, days=days, controller=air, **start)
+        ideal = model.with_ideal_actuators()
+        run = ww.simulate(ideal, influent, days=days, controller=air, throw=False, **start)
+        # ASM1's heterotrophs grow without ammonium, so too much air takes it below zero. That counts as zero.
+        print(f"Lowest ammonium: {run['tank5.S_NH'].min():.2f} g/m³")
+        return run
 
     runs = {"Calibrated": predicted(found.plant, state=found.initial_state), "Uncalibrated": predicted(plant)}
     print({name: round(estimate.value, 3) for name, estimate in found.parameters.items()})
     print("Root mean square and mean absolute error, g/m³")
     for column in ["NH4", "NO3"]:
         by_quarter = past[column].groupby(past.index % 96).mean().to_numpy()
-        series = {name: np.asarray(run[SENSORS[column]]) for name, run in runs.items()}
+        series = {name: np.maximum(run[SENSORS[column]], 0) for name, run in runs.items()}
         series["Daily pattern"] = np.tile(by_quarter, FITTED_DAYS + PREDICTED_DAYS)
         for name, values in series.items():
             errors = values - online[column].to_numpy()[: len(values)]

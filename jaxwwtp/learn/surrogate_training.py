@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from jaxwwtp.arrays import MINUTES_PER_DAY, as_float, clip, non_negative
+from jaxwwtp.arrays import MINUTES_PER_DAY, as_float, clip, non_negative, select
 from jaxwwtp.learn.surrogate import Response, Surrogate, features, matrix, without_reactions
 from jaxwwtp.learn.task import Task
 from jaxwwtp.network import Network
@@ -27,6 +27,8 @@ _SOLVER = Integrator(step_minutes=0.5)
 # Its own errors take the surrogate off the plant's paths, so it must learn the way back: every step starts with
 # the solubles jolted by this share, and by this many g/m³.
 _JOLT_SHARE, _JOLT = 0.02, 0.005
+# Each round restarts this share of the plants and scatters their sludge, or all would drift to one kind of state.
+_RESTARTED, _SLUDGE_SPREAD = 0.1, 0.05
 
 
 class Examples(NamedTuple):
@@ -51,8 +53,8 @@ def random_drives(task: Task, key: Array, steps: int, minutes: int) -> Drive:
     first = jax.random.randint(for_day, (), 0, task.influent.duration.astype(jnp.int32)) * MINUTES_PER_DAY
     move = jnp.arange(steps) * minutes // _MOVE_MINUTES
     names, moves = [*plant.air_handles, "Qa"], steps * minutes // _MOVE_MINUTES + 1
-    factors = jax.random.uniform(for_moves, (len(names), moves), minval=0.1, maxval=1.9)
-    running = (jax.random.uniform(for_pauses, moves) > 0.15)[move]
+    factors = jax.random.uniform(for_moves, (len(names), moves), minval=0.3, maxval=2.1)
+    running = (jax.random.uniform(for_pauses, moves) > 0.1)[move]
     moved = {
         name: clip(
             plant.open_loop[name] * factor[move] * (running | (name == "Qa")),
@@ -150,8 +152,12 @@ class SurrogateFit(Trainer):
 
     def _examples(self, plants: PlantState, key: Array) -> tuple[PlantState, Examples]:
         task, plant, days = self.task, self.task.plant, self.minutes / MINUTES_PER_DAY
-        for_drives, for_jolts = jax.random.split(key)
+        for_drives, for_jolts, for_restarts, for_sludge = jax.random.split(key, 4)
+        restarts = jax.random.uniform(for_restarts, (_PLANTS,)) < _RESTARTED
+        plants = jax.vmap(lambda restart, own: select(restart, task.start.state, own))(restarts, plants)
         soluble = jnp.array([name in plant.kinetics.solubles for name in plant.kinetics.components])[:, None]
+        sludge = jnp.exp(_SLUDGE_SPREAD * jax.random.normal(for_sludge, (_PLANTS, len(soluble), 1)))
+        plants = dataclasses.replace(plants, tanks=plants.tanks * jnp.where(soluble, 1, sludge))
         jolts = soluble * jax.random.normal(for_jolts, (_PLANTS, _STEPS, *task.start.state.tanks.shape))
         drives = jax.vmap(lambda own: random_drives(task, own, _STEPS, self.minutes))(
             jax.random.split(for_drives, _PLANTS)

@@ -95,7 +95,7 @@ class LinearMPC(Controller):
                 jnp.zeros(0),
                 rows,
                 room,
-                solver_tol=1e-6,
+                solver_tol=1e-9,
             )[0]
             return jnp.where(jnp.isfinite(found).all(), found, free)
 

@@ -36,7 +36,7 @@ def test_a_plant_that_is_written_reads_back_the_same(name, tmp_path):
     ("changes", "message"),
     [
         ({"pumps__Qa__from": 3}, "names tank 3, but the plant has 2"),
-        ({"pumps__Qa__to": 2}, "two different tanks"),
+        ({"pumps__Qb__from": 2, "pumps__Qb__to": 2}, "two different tanks"),
         ({"influent__to": [0.5, 0.2]}, "cannot balance"),
         ({"pumps__Qb__from": 1, "pumps__Qb__to": 2, "pumps__Qb__value": 1e5}, "[Tt]ank 1"),
         ({"pumps__Qw__value": 2e4, "pumps__Qw__high": 3e4}, "Qw"),

@@ -21,7 +21,7 @@ def test_the_adaptive_law_is_the_papers(plant):
     assert commands["KLa5"] == approx(25 * (3 * 2 + 1 * 1.5 + 0.5))
     gamma, nu = 1 / (2 * 4 * 0.002), leak(oxygen)
     wanted = [-gamma * (2 * -0.5 + nu * 0.5 * 3), gamma * (1.5 * -0.5 - nu * 0.5 * -1)]
-    assert (after["KLa5"] - gains["KLa5"]) / 1e-9 == approx(wanted, rel=1e-5)
+    assert (after["KLa5"] - gains["KLa5"]) / 1e-9 == approx(jnp.array(wanted), rel=1e-5)
 
 
 def test_a_set_point_is_the_papers_compromise(plant):
@@ -30,7 +30,9 @@ def test_a_set_point_is_the_papers_compromise(plant):
     before = controller.init(observation)
     after, gain = controller.plan(before, observation), controller.gains[0]
     ahead = after.predicted[0] + (after.predicted[0] - 3)
-    assert gain > 0 and after.setpoints == approx([(controller.bases[0] + gain * ahead) / (1 + gain), 1])
+    assert gain > 0 and after.setpoints == approx(
+        jnp.array([(controller.bases[0] + gain * ahead) / (1 + gain), 1])
+    )
 
 
 def test_the_cascade_raises_oxygen_with_ammonium_within_its_range(plant):

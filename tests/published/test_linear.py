@@ -33,7 +33,7 @@ def test_the_linear_model_has_the_plants_gains_at_any_order(plant):
     gains = np.array([(above - below)[8, 1], (above - below)[7, 4]]) / 0.02
     assert control.dcgain(model.to_control())[:, 1] == approx(gains, rel=1e-4)
     assert control.dcgain(model.discretised(15).reduced(16).to_control())[:, 1] == approx(gains, rel=0.03)
-    assert model.discretised(15).A == approx(control.c2d(model.to_control(), 1 / 96).A, abs=1e-9)
+    assert approx(control.c2d(model.to_control(), 1 / 96).A, abs=1e-9) == model.discretised(15).A
 
 
 def test_unconstrained_it_is_the_lqr_law_and_constrained_the_optimum(plant, designed):
@@ -54,6 +54,13 @@ def test_unconstrained_it_is_the_lqr_law_and_constrained_the_optimum(plant, desi
     assert np.cumsum(mpc.moves(jnp.asarray(state), jnp.zeros(2)), 0).ravel() == approx(best.x, abs=1e-3)
 
 
+def continuous(system):
+    """By Tustin's rule, which keeps the norm. python-control takes the effort weight's pole for one on the circle."""
+    inverse, rate = np.linalg.inv(system.A + np.eye(len(system.A))), 2 / system.dt
+    A, B = rate * inverse @ (system.A - np.eye(len(system.A))), 2 * rate * inverse @ system.B
+    return control.ss(A, B, system.C @ inverse, system.D - system.C @ inverse @ system.B)
+
+
 def test_the_norms_are_python_controls(wanted, designed):
     loop = closed_loop(designed, wanted.models[0])
     system = control.ss(loop.A, loop.B, loop.C, loop.D, loop.step_days)
@@ -69,7 +76,7 @@ def test_the_norms_are_python_controls(wanted, designed):
     stacked = control.append(errors, moves) * np.vstack([np.eye(2)] * 2)
     found = wanted.assess(np.array(MOVE_WEIGHTS))
     assert found.rejection[0] == approx(control.norm(errors, "inf", method="scipy"), rel=2e-3)
-    assert found.mixed == approx(control.norm(stacked, "inf", method="scipy"), rel=2e-3)
+    assert found.mixed == approx(control.norm(continuous(stacked), "inf", method="scipy"), rel=2e-3)
 
     impulse = control.impulse_response(system, np.arange(96 * 170) / 96).outputs[3] / 96
     assert found.reach[0, 1, 0] == approx(np.where(impulse > 0, impulse, -0.61529 * impulse).sum(), rel=1e-3)
