@@ -29,6 +29,8 @@ _SOLVER = Integrator(step_minutes=0.5)
 _JOLT_SHARE, _JOLT = 0.02, 0.005
 # Each round restarts this share of the plants and scatters their sludge, or all would drift to one kind of state.
 _RESTARTED, _SLUDGE_SPREAD = 0.1, 0.05
+# Control rests on these.
+_EMPHASIS = {"S_NH": 4, "S_NO": 4}
 
 
 class Examples(NamedTuple):
@@ -110,6 +112,8 @@ class SurrogateFit(Trainer):
         weight = jnp.where(
             reaction_scale > 0, 1 / jnp.minimum(reaction_scale + 1e-9, surrogate.change_scale), 0
         )
+
+        weight *= as_float([_EMPHASIS.get(name, 1) for name in plant.kinetics.components])
 
         def loss(network: Network, rows: Array) -> Array:
             mean_rise, reacted = dataclasses.replace(surrogate, network=network).predicted(

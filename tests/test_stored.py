@@ -1,0 +1,56 @@
+"""What users stored with a release opens in every later one. Add to `stored/`, and never change a file in it."""
+
+import json
+from pathlib import Path
+
+import jax.numpy as jnp
+import pytest
+from approximate import approx
+
+import jaxwwtp as ww
+from jaxwwtp.control import Observation
+from jaxwwtp.plant.balances import drive
+from jaxwwtp.study.calibration_settings import load_study
+from jaxwwtp.study.training_settings import load_training
+
+STORED = Path(__file__).with_name("stored")
+ACTIONS = json.loads((STORED / "actions.json").read_text())
+
+
+def first_actions(folder, plant):
+    controller = ww.load_policy(folder, plant)
+    usual = {"influent.Q": 20000.0, "influent.S_S": 80.0, "tank5.TSS": 3500.0}
+    readings = {name: jnp.asarray(usual.get(name, 1.5)) for name in controller.sensors}
+    observation = Observation(jnp.zeros(()), readings, plant.open_loop, None, None, 1 / 1440)
+    commands, _ = controller.step(controller.plan(controller.init(observation), observation), observation)
+    return {name: float(value) for name, value in commands.items()}
+
+
+@pytest.mark.parametrize("kind", ACTIONS)
+def test_a_policy_acts_as_when_it_was_stored(kind, plant):
+    assert first_actions(STORED / kind, plant) == approx(ACTIONS[kind], rel=1e-5)
+    assert load_training(STORED / kind / "training.toml", {}).format == 1
+
+
+def test_a_surrogate_opens(plant, steady):
+    surrogate = ww.study.load_surrogate(STORED / "surrogate", plant)
+    after = surrogate.step(plant, steady, drive(plant, plant.design_inflow, plant.open_loop))
+    assert after.tanks[4] == approx(steady.tanks[4], rel=1e-3)
+
+
+def test_a_run_and_a_sweep_open():
+    assert ww.load_scenario(STORED / "run/scenario.toml").controller.setpoint == 1.5
+    runs = ww.sweep.compare([STORED / "run", STORED / "sweep"])["runs"]
+    assert [run["status"] for run in runs] == ["ok"] * 3
+
+
+def test_a_plant_and_a_calibration_study_open():
+    assert ww.load_plant(STORED / "plant.toml").doses["Qmetal"].tank == 5
+    assert load_study(STORED / "calibration.toml", {}).parameters["mu_A"].high == 1
+
+
+@pytest.mark.slow
+def test_a_twins_state_opens(plant):
+    live = ww.LiveTwin(ww.digital_twin(plant))
+    live.restore(STORED / "twin.npz")
+    assert live.time == 0 and 0 < live.step(1 / 1440, {})["KLa4"] <= 360
