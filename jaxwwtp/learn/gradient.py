@@ -46,7 +46,7 @@ class Backpropagation(Trainer):
     """
 
     setting: Setting
-    learning_rate: float
+    learning_rate: Array
     plants: int = eqx.field(static=True)
     window_samples: int = eqx.field(static=True)
 

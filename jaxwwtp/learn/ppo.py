@@ -47,7 +47,7 @@ class State(NamedTuple):
 
 class PPO(Trainer):
     setting: Setting
-    learning_rate: float
+    learning_rate: Array
     plants: int = eqx.field(static=True)
     window_samples: int = eqx.field(static=True)
     hidden: tuple[int, ...] = eqx.field(static=True)

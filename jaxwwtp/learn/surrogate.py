@@ -64,8 +64,8 @@ class Surrogate(eqx.Module):
     def restored(cls, plant: Plant, stored: Mapping[str, Any]) -> Self:
         if tuple(stored["components"]) != plant.kinetics.components:
             raise InputError("This surrogate was trained for other kinetics. Train one for this plant.")
-        scales = (as_float(stored[name]) for name in ["mean_scale", "extent_scale", "change_scale"])
-        return cls(Network.restored(stored["network"]), *scales, minutes=int(stored["minutes"]))  # type: ignore[misc]
+        scales = {name: as_float(stored[name]) for name in ["mean_scale", "extent_scale", "change_scale"]}
+        return cls(Network.restored(stored["network"]), minutes=int(stored["minutes"]), **scales)
 
     @property
     def days(self) -> float:

@@ -56,7 +56,7 @@ def random_drives(task: Task, key: Array, steps: int, minutes: int) -> Drive:
     move = jnp.arange(steps) * minutes // _MOVE_MINUTES
     names, moves = [*plant.air_handles, "Qa"], steps * minutes // _MOVE_MINUTES + 1
     factors = jax.random.uniform(for_moves, (len(names), moves), minval=0.3, maxval=2.1)
-    running = (jax.random.uniform(for_pauses, moves) > 0.1)[move]
+    running = (jax.random.uniform(for_pauses, (moves,)) > 0.1)[move]
     moved = {
         name: clip(
             plant.open_loop[name] * factor[move] * (running | (name == "Qa")),
@@ -80,7 +80,7 @@ def solved_response(task: Task, state: PlantState, driven: Drive, minutes: int) 
 
 class SurrogateFit(Trainer):
     task: Task
-    learning_rate: float
+    learning_rate: Array
     hidden: tuple[int, ...] = eqx.field(static=True)
     minutes: int = eqx.field(static=True)
 

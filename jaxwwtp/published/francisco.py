@@ -197,10 +197,17 @@ def linear_mpc(
         )
     names = [*posed.inputs, *posed.outputs]
     controller = LinearMPC(
-        *(designed.advance, designed.reading, designed.correction, designed.to_state),
-        *(hessian, linear, -np.linalg.solve(hessian, linear), low, high),
-        points=dict(zip(names, [*model.input_point, *model.output_point], strict=True)),
-        scales=dict(zip(names, [*posed.scales, 1.0, 1.0], strict=True)),
+        advance=as_float(designed.advance),
+        reading=as_float(designed.reading),
+        correction=as_float(designed.correction),
+        to_state=as_float(designed.to_state),
+        hessian=as_float(hessian),
+        linear=as_float(linear),
+        unconstrained=as_float(-np.linalg.solve(hessian, linear)),
+        low=low,
+        high=high,
+        points=dict(zip(names, as_float(np.r_[model.input_point, model.output_point]), strict=True)),
+        scales=dict(zip(names, as_float(np.r_[posed.scales, 1, 1]), strict=True)),
         feed_forward=as_float(feed_forward),
         inputs=posed.inputs,
         outputs=posed.outputs,

@@ -100,10 +100,10 @@ def linearise(
         if name in known or name.endswith(".Q") or name.startswith("influent."):
             raise InputError(f"{name} is no state of the plant. Choose an output such as tank5.S_O.")
     at = equilibrium(plant, OpenLoop()) if at is None else at
-    matrices = jax.tree.map(
-        lambda leaf: np.asarray(leaf, float), _jacobians(plant, at, tuple(inputs), tuple(outputs))
+    A, B, C, *points = (
+        np.asarray(leaf, float) for leaf in _jacobians(plant, at, tuple(inputs), tuple(outputs))
     )
-    return LinearModel(*matrices[:3], tuple(inputs), tuple(outputs), *matrices[3:])  # type: ignore[call-arg]
+    return LinearModel(A, B, C, tuple(inputs), tuple(outputs), points[0], points[1])
 
 
 @eqx.filter_jit

@@ -86,13 +86,9 @@ class Specification:
             return Assessment(
                 _UNSTABLE, np.full(len(loops), _UNSTABLE), np.full((len(loops), HANDLES, 2), _UNSTABLE)
             )
-        responses = [loop.weighted(*self.weights) for loop in loops]
-        rejection = [
-            loop.peak(lambda at, own=own: own(at)[:, :HANDLES])
-            for loop, own in zip(loops, responses, strict=True)
-        ]  # type: ignore[misc]
+        rejection = [loop.peak(loop.weighted(self.weights[0], [])) for loop in loops]
         return Assessment(
-            loops[0].peak(responses[0]),
+            loops[0].peak(loops[0].weighted(*self.weights)),
             np.array(rejection),
             np.stack([loop.reach(1, _FALL) for loop in loops]),
         )

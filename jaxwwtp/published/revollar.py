@@ -87,7 +87,8 @@ class ReducedMPC(Controller):
         bias, days = jnp.nan_to_num(measured - zones), self.period_minutes / MINUTES_PER_DAY
 
         def outputs(move: Array) -> Array:
-            predicted = self.model.predict(zones, conditions, *self._physical(move), days, self.steps)  # type: ignore[call-arg]
+            recycle, transfer = self._physical(move)
+            predicted = self.model.predict(zones, conditions, recycle, transfer, days, self.steps)
             return (predicted + bias)[:, *_WATCHED]
 
         def outside(watched: Array) -> Array:

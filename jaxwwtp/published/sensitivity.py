@@ -47,17 +47,18 @@ class Closed(NamedTuple):
         return self.C @ np.linalg.solve(shifts - self.A, self.B[None]) + self.D
 
     def weighted(self, performance: Sequence[Weight], effort: Sequence[Weight]) -> Response:
-        """Wp S Rd over Wesf s M. The weights are discretised by Tustin's rule, and s M is the moves."""
+        """Wp S Rd, over Wesf s M if there are such weights. They follow Tustin's rule, and s M is the moves."""
 
         def stacked(frequencies: np.ndarray) -> np.ndarray:
             s, own = (
                 2j / self.step_days * np.tan(frequencies * self.step_days / 2),
                 self.response(frequencies),
             )
-            on_errors, on_moves = (
-                np.stack([w(s) for w in weights], -1)[:, None] for weights in (performance, effort)
+            parts = [(own[:, :HANDLES], performance), (own[:, -HANDLES:], effort)]
+            return np.concatenate(
+                [rows * np.stack([w(s) for w in weights], -1)[:, None] for rows, weights in parts if weights],
+                1,
             )
-            return np.concatenate([own[:, :HANDLES] * on_errors, own[:, -HANDLES:] * on_moves], 1)
 
         return stacked
 

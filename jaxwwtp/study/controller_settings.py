@@ -31,7 +31,8 @@ def _split_at_commas(names: Any) -> Any:
 
 _FIXED, _MPC = _defaults(fixed_oxygen), _defaults(economic_mpc)
 _SHIELD, _TWIN = _defaults(shield), _defaults(digital_twin)
-_ABAC, _REDUCED, _LINEAR, _RL = map(_defaults, [abac, reduced_mpc, linear_mpc, rl_mpc])
+_ABAC, _REDUCED = _defaults(abac), _defaults(reduced_mpc)
+_LINEAR, _RL = _defaults(linear_mpc), _defaults(rl_mpc)
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)]
 Hours = Annotated[Number, Field(le=24 * 14)]
 Iterations = Annotated[Count, Field(le=10_000)]

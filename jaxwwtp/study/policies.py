@@ -58,10 +58,9 @@ def restored(
     kind = stored["kind"]
     if kind == "surrogate":
         raise InputError("A surrogate stands for the plant, and controls nothing. See load_surrogate.")
+    market = None if prices is None else float_leaves(Market(prices, tariff or Tariff()))
     makers = {
-        "network": lambda: restored_policy(
-            plant, stored, prices and float_leaves(Market(prices, tariff or Tariff()))
-        ),
+        "network": lambda: restored_policy(plant, stored, market),
         "loops": lambda: restored_loops(plant, stored),
         "rules": lambda: RuleTable.restored(plant, stored),
         "linear-mpc": lambda: linear_mpc(plant, **stored["settings"]),

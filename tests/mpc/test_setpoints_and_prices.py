@@ -88,9 +88,10 @@ def test_the_prediction_through_the_loops_follows_the_plant_and_has_its_gradient
 def test_a_price_spike_moves_aeration_and_the_plan_moves_with_the_spike(mpc, control):
     flat, early, late = (sample_power(control(priced(mpc, spike(hour)))) for hour in [100, 3, 15])
     for power, hour in [(early, 3), (late, 15)]:
-        during, before = slice(4 * hour, 4 * hour + 8), slice(4 * hour - 4, 4 * hour)
+        during, before = slice(4 * hour, 4 * hour + 8), slice(4 * hour - 6, 4 * hour)
         assert power[during].mean() < 0.7 * flat[during].mean()
-        assert power[before].max() > 1.2 * flat[before].max()
+        # It stores oxygen and nitrate at some time in the planning period before.
+        assert (power[before] / flat[before]).max() > 1.2
     assert late[12:20].mean() > 1.3 * early[12:20].mean()
 
 

@@ -51,8 +51,7 @@ _SETTLING_SAMPLES = SAMPLES_PER_DAY // 2
 # No value strays further from the model's than this many of its prior's standard deviations.
 _REACH = 4.0
 # Sensors see only the nitrifiers' mass times their growth rate. Holding the mass to its balance tells them apart.
-# A plant with slow nitrifiers also has fewer of them than its model starts with.
-_NITRIFIERS_PER_DAY, _NITRIFIERS_AT_FIRST = 0.005, 0.2
+_NITRIFIERS_PER_DAY, _NITRIFIERS_AT_FIRST = 0.005, 0.05
 
 
 class Fit(eqx.Module):
