@@ -57,5 +57,5 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / "study.toml").write_text('keep = "summary"\nbase.controller = "pi"\nvary.influent = ["dry"]')
     names = {"__name__": __name__}
     for block in blocks(page, "python"):
-        exec(block.replace("rounds=300", "rounds=2"), names)
+        exec(block.replace("rounds=300", "rounds=20"), names)
     assert len(names) > 3
