@@ -84,21 +84,14 @@ class Trial:
     def conditions(self) -> str:
         setup = self.setup
         influents = (setup.influent.influent, setup.dry_weather)
-        return fingerprint(
-            (
-                setup.plant,
-                setup.solver,
-                influents,
-                setup.scenario.seed,
-                setup.days,
-                setup.scenario.warm_up == "steady",
-            )
-        )
+        protocol = (setup.scenario.seed, setup.days, self._starts_steady)
+        return fingerprint((setup.plant, setup.solver, influents, protocol))
 
     @property
     def starts_in_open_loop(self) -> bool:
         scenario = self.setup.scenario
-        return (scenario.controller.name if scenario.warm_up == "auto" else scenario.warm_up) == "open-loop"
+        chosen = scenario.controller.name if scenario.warm_up == "auto" else scenario.warm_up
+        return chosen.startswith("open-loop")
 
     @property
     def is_baseline(self) -> bool:
@@ -115,7 +108,7 @@ class Trial:
         """Where the chosen controller begins."""
         if self.starts_in_open_loop:
             return self._warmed_up("Warming up in open loop", OpenLoop()).handed_over()
-        start = self._under_pi()
+        start = self._warmed_up("Warming up", self.pi)
         same_loops = (
             isinstance(self.controller, PI) and self.controller.sensors.keys() == self.pi.sensors.keys()
         )
@@ -124,7 +117,7 @@ class Trial:
     def baseline(self) -> Result:
         stage, setup = "Default PI", self.setup
         if stage not in self.known:
-            start = self._under_pi()
+            start = self._warmed_up("Warming up", self.pi)
             self.known[stage] = self.protocol.run(stage, self.pi, setup.influent.influent, start, setup.days)
         return self.known[stage]
 
@@ -138,12 +131,13 @@ class Trial:
         prices = setup.prices.prices if setup.prices else None
         return Run(setup.scenario, result, baseline, prices, summarise(setup, result, baseline))
 
-    def _under_pi(self) -> Checkpoint:
-        if self.setup.scenario.warm_up == "steady":
-            return equilibrium(self.setup.plant, self.pi)
-        return self._warmed_up("Warming up", self.pi)
+    @property
+    def _starts_steady(self) -> bool:
+        return self.setup.scenario.warm_up.endswith("steady")
 
     def _warmed_up(self, stage: str, controller: Controller) -> Checkpoint:
+        if self._starts_steady:
+            return equilibrium(self.setup.plant, controller)
         if stage not in self.known:
             self.known[stage] = self.protocol.warm_up(stage, controller, self.setup.dry_weather)
         return self.known[stage]

@@ -48,7 +48,7 @@ class Scenario(Section):
     days: Annotated[Number, Field(gt=0, le=LONGEST_RUN_DAYS)] | None = None
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
     window: Literal["auto"] | tuple[Number, Number] = "auto"
-    warm_up: Literal["auto", "pi", "open-loop", "steady"] = "auto"
+    warm_up: Literal["auto", "pi", "open-loop", "steady", "open-loop-steady"] = "auto"
     plant: PlantSettings = PlantSettings()
     truth: TruthSettings = TruthSettings()
     influent: InfluentSettings = InfluentSettings()

@@ -55,6 +55,7 @@ class PlantSettings(Section):
 class InfluentSettings(InfluentOptions):
     source: str = "dry"
     random: Literal["load", "weather"] | None = None
+    varying: tuple[str, ...] | None = None
     steady_days: Annotated[Number, Field(le=365)] = 0
 
 

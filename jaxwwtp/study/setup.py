@@ -21,6 +21,7 @@ from jaxwwtp.study.sources import (
     choose_prices,
     choose_tariff,
     randomised,
+    varying_only,
     warm_up_influent,
 )
 from jaxwwtp.study.truth import true_plant
@@ -53,6 +54,7 @@ def prepare(scenario: Scenario) -> Setup:
         # For the warm-up, and for controllers that are not told the future.
         model = model.with_parameters({"temperature": chosen.influent[TEMPERATURE][0]})
     dry_weather = warm_up_influent(chosen, model)
+    chosen = varying_only(chosen, scenario.influent.varying, model)
     chosen = after_steady_days(chosen, scenario.influent.steady_days, model)
     samples = sample_count(scenario.days, chosen.influent)
     days = samples / SAMPLES_PER_DAY

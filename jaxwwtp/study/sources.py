@@ -28,7 +28,7 @@ _BUILT_IN = {
     "influent": (*WEATHERS, *official.NAMES),
     "prices": ("synthetic",),
 }
-OWN_KEYS = ("source", "random", "steady_days", "foresight")
+OWN_KEYS = ("source", "random", "varying", "steady_days", "foresight")
 """Those of an input's section that are no option of a reader."""
 # The thesis's rate for 2025, per kg. The krone is pegged to the euro.
 _DANISH_TAXES_DKK, _DKK_PER = {"TN": 33.39}, {"DKK": 1.0, "EUR": 7.46038}
@@ -82,14 +82,27 @@ def randomised(chosen: ChosenInfluent, settings: InfluentSettings, seed: int) ->
     return dataclasses.replace(chosen, influent=model(chosen.influent, seed), name=name)
 
 
+def varying_only(chosen: ChosenInfluent, names: tuple[str, ...] | None, plant: Plant) -> ChosenInfluent:
+    """All else stays at the design inflow's value."""
+    if names is None:
+        return chosen
+    own = chosen.influent
+    columns = {**_design_values(plant), **{name: own[name] for name in names}}
+    return dataclasses.replace(chosen, influent=Influent(own.time, columns.pop("Q"), columns, own.duration))
+
+
+def _design_values(plant: Plant) -> dict[str, Any]:
+    design = plant.design_inflow
+    return {"Q": design.flow, **dict(zip(plant.kinetics.components, design.concentrations, strict=True))}
+
+
 def after_steady_days(chosen: ChosenInfluent, days: float, plant: Plant) -> ChosenInfluent:
     """The design inflow comes first."""
     if not days:
         return chosen
     if chosen.start is not None:
         raise InputError("influent.steady_days would shift this file's dates. Leave it out.")
-    later, design = chosen.influent, plant.design_inflow
-    usual = {"Q": design.flow, **dict(zip(plant.kinetics.components, design.concentrations, strict=True))}
+    later, usual = chosen.influent, _design_values(plant)
     columns = {
         name: np.r_[[usual.get(name, later[name][0])] * 2, later[name]] for name in ["Q", *later.components]
     }

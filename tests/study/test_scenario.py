@@ -4,6 +4,7 @@ import pytest
 
 import jaxwwtp as ww
 from jaxwwtp.study.scenario_file import parse_change, scenario_text
+from jaxwwtp.study.setup import prepare
 
 
 def changed(*texts, path=None):
@@ -91,3 +92,11 @@ def test_a_file_that_is_no_scenario_is_refused(tmp_path, content, cause):
     (tmp_path / "s.toml").write_bytes(content)
     with pytest.raises(ww.InputError, match=cause):
         ww.load_scenario(tmp_path / "s.toml")
+
+
+def test_an_influent_can_start_steady_and_vary_in_part():
+    keys = {"source": "rain", "varying": ["Q"], "steady_days": 1}
+    setup = prepare(ww.Scenario(influent=keys))
+    own, rain, design = setup.influent.influent, ww.synthetic_influent("rain"), setup.plant.design_inflow
+    assert setup.days == 15 and (own.concentrations == design.concentrations).all()
+    assert own.at(0.6)[0] == design.flow and float(own.at(10.25)[0]) == pytest.approx(float(rain.at(9.25)[0]))
