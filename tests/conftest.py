@@ -78,6 +78,6 @@ def compilations():
 
 def pytest_collection_modifyitems(items):
     # Workers take a file at a time, so the longest must not be left until last.
-    longest = ["test_docs.py", "test_notebooks.py", "test_closed_loop.py", "test_train.py", "test_live.py"]
+    longest = ["test_docs.py", "test_notebooks.py", "test_killed.py"]
     longest += ["test_economic_mpc.py", "test_batch.py", "test_gradients.py", "test_run.py"]
     items.sort(key=lambda item: longest.index(item.path.name) if item.path.name in longest else len(longest))

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import diffrax
@@ -156,7 +157,9 @@ def _chunk_width(members: Members, integrator: Integrator, job: Job, workers: li
 
 def _shown(items: Iterable[Item], stage: str, total: int, progress: bool) -> Iterable[Item]:
     console = Console(stderr=True)
-    if not (progress and (console.is_terminal or console.is_jupyter)):
+    # Without widgets, a bar in a notebook is only a warning.
+    in_notebook = console.is_jupyter and find_spec("ipywidgets") is not None
+    if not (progress and (in_notebook if console.is_jupyter else console.is_terminal)):
         return items
     return track(items, stage, total=total, console=console, transient=True)
 

@@ -16,12 +16,10 @@ from jaxwwtp.study.scenario import Scenario
 from jaxwwtp.study.sources import (
     ChosenInfluent,
     ChosenPrices,
-    after_steady_days,
     choose_influent,
     choose_prices,
     choose_tariff,
     randomised,
-    varying_only,
     warm_up_influent,
 )
 from jaxwwtp.study.truth import true_plant
@@ -53,9 +51,6 @@ def prepare(scenario: Scenario) -> Setup:
     if TEMPERATURE in chosen.influent.components:
         # For the warm-up, and for controllers that are not told the future.
         model = model.with_parameters({"temperature": chosen.influent[TEMPERATURE][0]})
-    dry_weather = warm_up_influent(chosen, model)
-    chosen = varying_only(chosen, scenario.influent.varying, model)
-    chosen = after_steady_days(chosen, scenario.influent.steady_days, model)
     samples = sample_count(scenario.days, chosen.influent)
     days = samples / SAMPLES_PER_DAY
     start, stop = scored_samples(samples, None if scenario.window == "auto" else scenario.window)
@@ -66,7 +61,7 @@ def prepare(scenario: Scenario) -> Setup:
         model=model,
         solver=solver,
         influent=randomised(chosen, scenario.influent, scenario.seed),
-        dry_weather=dry_weather,
+        dry_weather=warm_up_influent(chosen, model),
         prices=prices,
         tariff=choose_tariff(scenario.tariff, prices, model) if scenario.tariff else None,
         days=days,

@@ -58,6 +58,11 @@ def is_built_in(section: str, source: str) -> bool:
 
 
 def choose_influent(settings: InfluentSettings, plant: Plant, days: float | None) -> ChosenInfluent:
+    chosen = _varying_only(_from_source(settings, plant, days), settings.varying, plant)
+    return _after_steady_days(chosen, settings.steady_days, plant)
+
+
+def _from_source(settings: InfluentSettings, plant: Plant, days: float | None) -> ChosenInfluent:
     source, options = settings.source, _file_options("influent", settings)
     if source in WEATHERS:
         return ChosenInfluent(
@@ -82,7 +87,7 @@ def randomised(chosen: ChosenInfluent, settings: InfluentSettings, seed: int) ->
     return dataclasses.replace(chosen, influent=model(chosen.influent, seed), name=name)
 
 
-def varying_only(chosen: ChosenInfluent, names: tuple[str, ...] | None, plant: Plant) -> ChosenInfluent:
+def _varying_only(chosen: ChosenInfluent, names: tuple[str, ...] | None, plant: Plant) -> ChosenInfluent:
     """All else stays at the design inflow's value."""
     if names is None:
         return chosen
@@ -96,7 +101,7 @@ def _design_values(plant: Plant) -> dict[str, Any]:
     return {"Q": design.flow, **dict(zip(plant.kinetics.components, design.concentrations, strict=True))}
 
 
-def after_steady_days(chosen: ChosenInfluent, days: float, plant: Plant) -> ChosenInfluent:
+def _after_steady_days(chosen: ChosenInfluent, days: float, plant: Plant) -> ChosenInfluent:
     """The design inflow comes first."""
     if not days:
         return chosen
@@ -116,8 +121,6 @@ def warm_up_influent(chosen: ChosenInfluent, plant: Plant) -> Influent:
     """Dry weather of the same origin."""
     if chosen.kind != "official":
         return synthetic_influent("dry", plant=plant)
-    if chosen.name == "bsm1-dry":
-        return chosen.influent
     return load_influent(official.find_official("bsm1-dry"), plant=plant).influent
 
 

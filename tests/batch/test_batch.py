@@ -85,6 +85,7 @@ def test_a_batch_goes_on_from_its_end_with_one_clock(everything_varies):
     assert_same(members.member(5)["state"], member(end, 5))
 
 
+@pytest.mark.slow
 def test_without_configure_in_float32_on_two_devices(plant, steady, dry):
     program = """
 import jax, numpy as np, jaxwwtp as ww

@@ -50,7 +50,7 @@ def test_the_studies_name_files_that_exist(path):
     assert all(Path(file.source).is_file() for file in [study.influent, *study.measurements])
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_runs_own_output_gives_back_its_plant(command):
     assert command("run", "--controller", "pi", "--set", "plant.kinetics.mu_A=0.42", "--out", "a").status == 0
     table = pd.read_csv("a/trajectory.csv", usecols=["time", "tank5.S_NH", "tank5.S_NO", "effluent.TSS"])
@@ -70,7 +70,7 @@ def test_a_runs_own_output_gives_back_its_plant(command):
     assert json.loads(again.out)["indices"]["EQI"] == pytest.approx(quality, rel=0.005)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_study_of_fractions_finds_what_made_its_data(command):
     ended = command("calibrate", STUDIES / "fractions.toml", "--set", "profiles=false", "--out", "fit")
     assert "The data identify every fitted parameter" in ended.out

@@ -67,6 +67,7 @@ def test_the_table_and_the_report_stand_beside_pi(command):
     assert "http" not in re.sub(r'src="[^"]*"', "", page)
 
 
+@pytest.mark.slow
 def test_a_short_file_repeats_and_its_name_and_temperature_are_kept(command, dry):
     path = write_influent(Path("<img onerror=x>[bold].csv"), dry, days=1, T=9.0)
     done = command("run", "--controller", "pi", "--days", 2, "--influent", path, "--out", "a")

@@ -59,7 +59,7 @@ def test_an_own_controller_that_is_none_is_refused(command, tmp_path, source, me
     assert refused.status == 2 and message in refused.err
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_killed_training_resumes_to_the_same_policy_which_then_runs(command, tmp_path):
     arguments = ["train", "--method", "gradient", "--set", "rounds=100"]
     assert command(*arguments, "--out", "whole").status == 0
@@ -79,7 +79,7 @@ def test_a_killed_training_resumes_to_the_same_policy_which_then_runs(command, t
     assert all(summary["indices"][name] < summary["baseline"]["indices"][name] for name in ["AE", "EQI"])
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_surrogate_learns_the_plants_steps_and_conserves_what_it_gets_wrong(plant, steady, tmp_path):
     from jaxwwtp.plant.balances import drive, solids_inventory
 

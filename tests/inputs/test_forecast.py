@@ -86,7 +86,7 @@ def test_without_readings_it_expects_the_pattern(model, dry):
     np.testing.assert_allclose(concentrations, dry.concentrations[288:337])
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_defaults_suit_random_weather(model, dry):
     errors, covered, rng = [], [], np.random.default_rng(0)
     for seed in range(8):
@@ -121,7 +121,7 @@ def test_rain_only_dilutes(model, dry):
     np.testing.assert_allclose(expected[1][:, dry.components.index("S_ALK")], 7)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_among_eight_futures_the_rain_both_ends_and_goes_on(model, dry):
     flow, ammonium = readings(dry)
     memory = memory_after(model, 200, flow + 20000 * (TIME >= 2), ammonium)
@@ -135,7 +135,7 @@ def test_coming_rain_raises_the_flow_from_then_on(model):
     assert np.all(extra[rain == 0] == 0) and np.all(extra[rain > 0] > 0)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("runoff", [0, 20000])
 def test_futures_have_the_spread_of_the_band(model, dry, runoff):
     flow, ammonium = readings(dry)
@@ -149,7 +149,7 @@ def test_futures_have_the_spread_of_the_band(model, dry, runoff):
     np.testing.assert_allclose(loads.mean(axis=1) / np.asarray(load_of(model, *expected)), 1, rtol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_seed_gives_nearly_the_same_futures_after_a_slightly_other_reading(model, dry):
     flow, ammonium = readings(dry)
     one, other = (many_futures(model, memory_after(model, 300, flow + more, ammonium))[0] for more in (0, 50))
@@ -175,7 +175,7 @@ def test_it_follows_a_plant_of_another_size(model, dry, share):
     assert np.abs(load[SECOND_WEEK] / (share * flow * ammonium)[AHEAD] - 1).mean() < 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_numbers_do_not_recompile(model, compilations):
     memory = model.update(model.init(0), 0.0, 18000.0)
     compilations.clear()

@@ -44,7 +44,7 @@ def test_an_unfit_history_is_refused(time, flow, message):
         fit_forecaster(time, flow)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_fit_finds_the_size_and_speed_of_a_random_load():
     truth = RandomLoad(flow_std=0.05, flow_days=0.1, load_std=0.25, load_days=0.1)
     series = truth(synthetic_influent("dry", days=84), 0)
@@ -55,7 +55,7 @@ def test_the_fit_finds_the_size_and_speed_of_a_random_load():
     assert model.flow.spells.per_day < Forecaster(series).flow.spells.per_day
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize(("told_rain", "gain"), [(False, 0.2), (True, 0.4)])
 def test_it_beats_both_baselines_on_three_unseen_months_of_a_real_plant(shared, told_rain, gain):
     table = pd.read_csv(shared / "plants/dhi_inflow_weather_hourly.csv")

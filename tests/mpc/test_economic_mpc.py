@@ -38,11 +38,12 @@ def check_targets(summary):
     assert 0 < planning["MAPE"]["S_NH"] < 2
 
 
+@pytest.mark.slow
 def test_it_meets_every_limit_for_less_than_pi_in_rain(official_data):
     check_targets(ww.run(ww.Scenario(influent="bsm1-rain")).summary)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_in_dry_weather_that_holds_in_the_second_week_and_the_sixth(official_data, plant):
     run = ww.run(ww.Scenario(influent="bsm1-dry", days=42))
     check_targets(run.summary)
@@ -56,7 +57,7 @@ def test_in_dry_weather_that_holds_in_the_second_week_and_the_sixth(official_dat
         assert weeks[-1] == approx(weeks[-2], rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_the_storm_too_and_its_actions_replay_on_the_reference_solver(official_data, tmp_path):
     run = ww.run(ww.Scenario(influent="bsm1-storm"))
     check_targets(run.summary)
@@ -155,7 +156,7 @@ def test_weights_and_kinetics_never_recompile(protocol, plant, dry, start, mpc, 
     assert compilations == []
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_it_can_split_the_influent_and_takes_terms_of_ones_own(plant, dry, start):
     def bypass(prediction):
         return 1e6 * jnp.mean((prediction["Q0_share3"] - 0.25) ** 2)

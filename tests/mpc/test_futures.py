@@ -43,7 +43,7 @@ def test_the_models_error_is_nothing_for_the_plant_itself_and_shows_a_wrong_para
     assert wrong["S_NH"] > 10 and wrong["S_I"] < 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_futures_share_their_first_moves_which_come_from_the_discrete_sets(protocol, plant, dry, start):
     oxygen, nitrate = SETUPS["mpc-3ac-rc"]
     options = {"forecast": AccumulatingError(), "scenarios": 3, "tail": 0.5, "horizon_hours": 6}

@@ -152,7 +152,7 @@ def test_the_energy_weight_is_relative_to_default_pi(plant, dry, start, protocol
     assert Objective({"AE": 2}).weights["EQI"] == 0
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize(("weather", "saving"), [("dry", 0.28), ("rain", 0.22), ("storm", 0.24)])
 def test_it_saves_more_air_than_the_thesis_at_equal_quality(official_data, weather, saving):
     def scores(controller, **keys):

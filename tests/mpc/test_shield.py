@@ -13,6 +13,7 @@ def minutes_over(summary):
     return sum(over["minutes"] for over in summary["violations"].values())
 
 
+@pytest.mark.slow
 def test_it_removes_pis_violations_and_mostly_leaves_it_alone(official_data):
     run = ww.run(ww.Scenario(controller="pi", influent="bsm1-dry", shield=True, days=4, window=(1, 4)))
     summary, shield = run.summary, run.summary["shield"]
@@ -22,6 +23,7 @@ def test_it_removes_pis_violations_and_mostly_leaves_it_alone(official_data):
     assert summary["information"] == {"state": "true", "forecast": "perfect"}
 
 
+@pytest.mark.slow
 def test_it_changes_nothing_that_is_safe(protocol, plant, dry, start):
     loose, pi = plant.with_parameters(LOOSE), ww.default_pi(plant)
     guarded, free = (protocol(loose).run("", each, dry, start, 1) for each in [ww.shield(pi, loose), pi])
@@ -29,6 +31,7 @@ def test_it_changes_nothing_that_is_safe(protocol, plant, dry, start):
     assert guarded["effluent.S_NH"] == approx(free["effluent.S_NH"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_tighter_limit_takes_a_larger_change_and_an_impossible_one_is_reported(protocol, plant, dry, start):
     def log(**limits):
         model = plant.with_parameters(
@@ -41,7 +44,7 @@ def test_a_tighter_limit_takes_a_larger_change_and_an_impossible_one_is_reported
     assert log(COD=20)[1] == 1
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_it_guards_a_rule_that_has_no_gradient_and_tells_it_nothing(protocol, plant, dry, start):
     class OnOff(ww.Controller):
         @property

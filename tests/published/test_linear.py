@@ -73,7 +73,8 @@ def test_the_norms_are_python_controls(wanted, designed):
         return system[rows, :] * control.append(*filters)
 
     errors, moves = weighted(slice(0, 2), wanted.weights[0]), weighted(slice(4, 6), wanted.weights[1])
-    stacked = control.append(errors, moves) * np.vstack([np.eye(2)] * 2)
+    # Two idle inputs make it square, which python-control's norm needs without slycot.
+    stacked = control.append(errors, moves) * np.kron([[1, 0], [1, 0]], np.eye(2))
     found = wanted.assess(np.array(MOVE_WEIGHTS))
     assert found.rejection[0] == approx(control.norm(errors, "inf", method="scipy"), rel=2e-3)
     assert found.mixed == approx(control.norm(continuous(stacked), "inf", method="scipy"), rel=2e-3)

@@ -65,6 +65,7 @@ def test_forward_and_reverse_gradients_match_finite_differences(scorer, solo):
     assert jit(jax.jacfwd(scorer(), has_aux=True))(POINT)[0] == approx(solo(POINT)[1], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_adaptive_solver_differentiates_both_ways(scorer):
     score = scorer(diffrax.Bosh3(), days=1 / 24)
     reverse = jit(jax.value_and_grad(score, has_aux=True))

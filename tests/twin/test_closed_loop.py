@@ -7,7 +7,7 @@ import jaxwwtp as ww
 from jaxwwtp.study.runner import Trial
 from jaxwwtp.study.setup import prepare
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.study
 NO_FAULT = {"sensor": "influent.Q", "days": 0}
 
 

@@ -122,7 +122,7 @@ def past(plant, dry):
     return run, pd.DataFrame({**handles, **noisy, "time": stamps})
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_advice_on_a_timer_equals_advice_at_once_and_its_band_holds_the_plant(advise, past, plant, dry):
     run, table = past
     first = advise(table[:200], "--out", "timer")
@@ -144,7 +144,7 @@ def test_advice_on_a_timer_equals_advice_at_once_and_its_band_holds_the_plant(ad
         assert np.abs(true - band["expected"]).mean() < 0.15 * true.mean()
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_a_restarted_twin_acts_as_one_that_ran_on(past, plant, tmp_path):
     twin, rows = ww.digital_twin(plant), past[1].to_dict("records")
 
