@@ -52,7 +52,7 @@ def extra(module: str, name: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"This needs {module}, which is not installed. Run: pip install 'jaxwwtp[{name}]'"
+            f"This needs {module}, which is not installed. In the project's folder, run: pip install '.[{name}]'"
         ) from None
 
 

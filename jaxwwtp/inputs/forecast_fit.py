@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.flatten_util import ravel_pytree
 from jax.scipy.stats import norm
 from jaxtyping import Array
-from scipy.optimize import minimize
 
 from jaxwwtp.arrays import Tree, as_float, named_leaves, select
 from jaxwwtp.inputs.forecast_filter import Belief, Drift
@@ -141,7 +141,7 @@ def _minimise(loss: Callable[..., Array], start: Tree, data: Any, days: float) -
     free = np.hstack([np.full(leaf.size, name not in _HELD) for name, leaf in named_leaves(start).items()])
     bounds = np.outer(free, [-_WIDEST_LOG_FACTOR, _WIDEST_LOG_FACTOR])
     options = {"maxiter": _ITERATIONS, "maxcor": _ITERATIONS, "ftol": 1e-5}
-    found = minimize(
+    found = scipy.optimize.minimize(
         objective, np.zeros(len(free)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     return _moved(start, as_float(found.x))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
 
 from jaxwwtp.arrays import SAMPLES_PER_DAY, as_float
 from jaxwwtp.errors import InputError
@@ -67,7 +67,7 @@ def usual_week(history: History, sewage: Influent) -> Influent:
         )
     filled = np.interp(sample, sample[seen], history.flow[seen])
     # Without its base taken out, a whole wet season would count as rain.
-    base = median_filter(filled, _BASE_DAYS * per_day)
+    base = scipy.ndimage.median_filter(filled, _BASE_DAYS * per_day)
     level = np.maximum(filled - base + np.median(base[seen]), 0)
     dry = seen & ~find_rain(level, per_day)
     time = np.arange(WEEK * SAMPLES_PER_DAY) / SAMPLES_PER_DAY

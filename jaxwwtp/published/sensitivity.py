@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from jaxwwtp.published.linear_design import HANDLES, Design
 from jaxwwtp.published.linear_model import LinearModel

@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from jaxwwtp.errors import InputError
+from jaxwwtp.imports import extra
 from jaxwwtp.runtime import cache_folder, configure
 from jaxwwtp.study.resume import resumable
 from jaxwwtp.sweep.tasks import Outcome, Task, explained, perform
@@ -12,19 +13,9 @@ from jaxwwtp.sweep.tasks import Outcome, Task, explained, perform
 _CONNECT_SECONDS = 10
 
 
-def require_dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install the extra: pip install '.[dask]' in the project's folder."
-        ) from None
-    return distributed
-
-
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Any]:
-    distributed = require_dask()
+    distributed = extra("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -38,7 +29,7 @@ def connected(address: str) -> Iterator[Any]:
 
 def on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Outcome]:
     """The outcomes as they come. Dask itself gives the tasks of a lost worker to the others."""
-    distributed, submitted = require_dask(), {}
+    distributed, submitted = extra("distributed", "dask"), {}
     finishing = distributed.as_completed(loop=client.loop)
 
     def submit(task: Task, priority: int = 0) -> None:

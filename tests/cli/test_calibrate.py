@@ -42,11 +42,9 @@ def test_bad_input_is_explained_and_nothing_is_written(command, arguments, messa
     assert not Path("runs").exists()
 
 
-@pytest.mark.parametrize("path", sorted(STUDIES.glob("*.toml")), ids=lambda path: path.stem)
-def test_the_studies_name_files_that_exist(path):
-    if "[[measurements]]" not in path.read_text() and "\nmeasurements =" not in path.read_text():
-        pytest.skip("a scenario, not a calibration")
-    study = load_study(path, {})
+@pytest.mark.parametrize("name", ["fractions", "kinetics", "unidentifiable"])
+def test_the_studies_name_files_that_exist(name):
+    study = load_study(STUDIES / f"{name}.toml", {})
     assert all(Path(file.source).is_file() for file in [study.influent, *study.measurements])
 
 
