@@ -116,5 +116,5 @@ def _direct_handles(plant: Plant, asked: list[str]) -> tuple[str, ...]:
         if name not in groups and name not in plant.handles:
             raise unknown_name("handle", name, [*groups, *plant.handle_names])
         chosen.update(plant.movable(groups.get(name, [])) or groups.get(name, [name]))
-    chosen = with_whole_splits(chosen, plant.tank_count)
-    return tuple(name for name in plant.handle_names if name in chosen)
+    whole = with_whole_splits(chosen, plant.tank_count)
+    return tuple(name for name in plant.handle_names if name in whole)

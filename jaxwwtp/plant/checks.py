@@ -23,8 +23,9 @@ def _named_checks(plant: Plant, xp: Any = jnp) -> dict[str, Array]:
     """`xp` is NumPy or JAX's."""
     leaves = named_leaves(plant)
     checks = {name: xp.all((leaf >= 0) & (leaf < xp.inf)) for name, leaf in leaves.items()}
-    for name in leaves.keys() & {*_DIVISORS, *(f"kinetics.{name}" for name in plant.kinetics.positive)}:
-        checks[name] &= xp.all(leaves[name] > 0)
+    for name in [*_DIVISORS, *(f"kinetics.{name}" for name in plant.kinetics.positive)]:
+        if name in leaves:
+            checks[name] &= xp.all(leaves[name] > 0)
     for name, handle in plant.handles.items():
         checks[f"handles.{name}.value"] &= (handle.low <= handle.value) & (handle.value <= handle.high)
     if plant.temperature is not None:

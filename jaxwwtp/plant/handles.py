@@ -33,13 +33,13 @@ def share_groups(tanks: int) -> dict[str, tuple[str, ...]]:
     return {flow: per_tank(f"{flow}_share", tanks) for flow in SPLIT_FLOWS}
 
 
-def with_whole_splits(names: Iterable[str], tanks: int) -> set[str]:
+def with_whole_splits(names: Iterable[str], tanks: int) -> list[str]:
     """Add the shares that move along with these handles, since a flow's shares sum to one."""
     whole = set(names)
     for group in share_groups(tanks).values():
         if whole.intersection(group):
             whole.update(group)
-    return whole
+    return sorted(whole)
 
 
 def normalise_shares(handles: Handles, tanks: int) -> dict[str, Array]:

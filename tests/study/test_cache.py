@@ -72,3 +72,33 @@ def test_compiled_code_survives_two_processes_and_damage(tmp_path):
     done = start()
     assert done.stdout == "42\n" and "cache" not in done.stderr
     assert entry.stat().st_size > 100
+
+
+TRACING = """
+import hashlib, sys, equinox, jaxwwtp as ww
+from jaxwwtp.sim.loop import ClosedLoop
+from jaxwwtp.sim.result import as_checkpoint
+from jaxwwtp.sim.steady import seeded_state
+from jaxwwtp.study.runner import Trial, prepare
+ww.configure()
+for name in sys.argv[1:]:
+    trial = Trial.of(prepare(ww.Scenario(controller=name)))
+    loop = ClosedLoop(trial.plant, trial.setup.dry_weather, trial.controller, trial.setup.solver)
+    run = equinox.filter_jit(lambda loop, start: loop.run(loop.take_over(start), 1, 0))
+    text = run.lower(loop, as_checkpoint(seeded_state(trial.plant), trial.plant)).as_text()
+    print(hashlib.sha256(text.encode()).hexdigest())
+"""
+
+
+@pytest.mark.parametrize(
+    "controllers",
+    [["pi"], pytest.param(["twin", "mpc-3ac-rc", "rl-mpc", "empc", "linear-mpc"], marks=pytest.mark.study)],
+)
+def test_every_process_traces_the_same_program_and_so_finds_it_cached(controllers):
+    def digests(hash_seed):
+        environment = {**os.environ, "PYTHONHASHSEED": hash_seed}
+        command = [sys.executable, "-c", TRACING, *controllers]
+        return subprocess.check_output(command, text=True, env=environment).split()
+
+    first = digests("1")
+    assert len(set(first)) == len(controllers) and digests("2") == first
