@@ -48,7 +48,9 @@ def write_arrays(path: Path, value: Any) -> None:
         contextlib.suppress(OSError),
         tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging,
     ):
-        np.savez(Path(staging, path.name), *jax.device_get(jax.tree.leaves(value)))
+        # Given a name, NumPy would add a suffix of its own.
+        with Path(staging, path.name).open("wb") as file:
+            np.savez(file, *jax.device_get(jax.tree.leaves(value)))
         Path(staging, path.name).replace(path)
 
 

@@ -65,7 +65,7 @@ class PPOSettings(PolicyKeys):
 class SurrogateSettings(CommonKeys):
     method: Literal["surrogate"] = "surrogate"
     influent: InfluentSettings = InfluentSettings(random="weather")
-    rounds: Rounds = 150
+    rounds: Rounds = 450
     minutes: Literal[5, 10] = 5
     hidden: Layers = (64, 64, 64)
     learning_rate: Positive = 0.003

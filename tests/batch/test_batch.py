@@ -66,6 +66,7 @@ def test_a_failed_member_spoils_no_other_and_new_numbers_do_not_recompile(everyt
     assert_same(member(batch.scores, others), member(healthy.scores, others))
 
 
+@pytest.mark.slow
 def test_trajectories_from_each_members_own_steady_state(plant, dry):
     # The second has no nitrifiers left, which the steady state of its neighbour cannot show.
     plants = [plant.with_handles(Qw=waste) for waste in [300, 1800, 450]]

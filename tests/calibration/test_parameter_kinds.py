@@ -40,6 +40,7 @@ def test_derivatives_match_finite_differences(plant, steady, totals, steady_star
     np.testing.assert_allclose(replay(point, 1.0).jacobian, np.transpose(differences), rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_identified_is_said(plant, totals):
     truth = plant.with_handles(Qcarb1=1).with_parameters({"oxygen_saturation": 8.6, "settler.area": 1350})
     influent = load_influent(totals, fractionation={"soluble_inert_share": 0.4}).influent

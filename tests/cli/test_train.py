@@ -10,6 +10,8 @@ import pytest
 import jaxwwtp as ww
 from jaxwwtp.study import training
 
+OTHER_METHODS = ["ppo", "mdp", "surrogate", "linear-mpc", "hierarchical"]
+
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
@@ -57,6 +59,27 @@ def test_an_own_controller_that_is_none_is_refused(command, tmp_path, source, me
     (tmp_path / "own.py").write_text(source)
     refused = command("run", "--controller", "own.py:Own")
     assert refused.status == 2 and message in refused.err
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        pytest.param("gradient", marks=pytest.mark.slow),
+        *(pytest.param(name, marks=pytest.mark.study) for name in OTHER_METHODS),
+    ],
+)
+def test_an_interrupted_training_resumes_to_the_same_result(method, tmp_path, monkeypatch):
+    def stop_halfway(stage, share):
+        if stage == "Training" and share >= 0.5:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(training, "_SECONDS_BETWEEN_SAVES", 0)
+    rounds, kept, stages = 20 if method == "gradient" else 4, tmp_path / "kept", []
+    with pytest.raises(KeyboardInterrupt):
+        ww.train(method, rounds=rounds, resume=kept, progress=stop_halfway)
+    resumed = ww.train(method, rounds=rounds, resume=kept, progress=lambda stage, _: stages.append(stage))
+    assert f"Training: resumed after round {rounds // 2}" in stages and not kept.exists()
+    assert resumed.learned == ww.train(method, rounds=rounds).learned
 
 
 @pytest.mark.study

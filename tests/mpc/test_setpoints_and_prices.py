@@ -1,4 +1,4 @@
-"""Set-point MPC with prices. All quick tests share one structure, so that it is compiled once."""
+"""Set-point MPC with prices. All but the studies share one structure, so that it is compiled once."""
 
 import equinox as eqx
 import jax
@@ -57,6 +57,7 @@ def test_the_setups_run_the_thesiss_loops(plant):
     assert [loop.handle for loop in loops_beneath(plant, ["Qa", "tank5.S_O"], None).loops] == ["KLa5"]
 
 
+@pytest.mark.slow
 def test_the_loops_follow_the_planned_setpoints(mpc, control):
     result = control(mpc)
     setpoint = result.log[f"setpoint.{OXYGEN}"]
@@ -66,6 +67,7 @@ def test_the_loops_follow_the_planned_setpoints(mpc, control):
         assert np.median(np.abs(result[f"tank{tank}.S_O"][1:] - setpoint[:-1])) < 0.15
 
 
+@pytest.mark.slow
 def test_the_prediction_through_the_loops_follows_the_plant_and_has_its_gradient(
     plant, dry, start, mpc, control
 ):
@@ -85,6 +87,7 @@ def test_the_prediction_through_the_loops_follows_the_plant_and_has_its_gradient
     assert slope[-1] < -1
 
 
+@pytest.mark.slow
 def test_a_price_spike_moves_aeration_and_the_plan_moves_with_the_spike(mpc, control):
     flat, early, late = (sample_power(control(priced(mpc, spike(hour)))) for hour in [100, 3, 15])
     for power, hour in [(early, 3), (late, 15)]:
@@ -95,11 +98,13 @@ def test_a_price_spike_moves_aeration_and_the_plan_moves_with_the_spike(mpc, con
     assert late[12:20].mean() > 1.3 * early[12:20].mean()
 
 
+@pytest.mark.slow
 def test_a_quarter_hours_price_is_not_averaged_over_its_hour(mpc):
     quote = priced(mpc, spike(3.25, 0.25)).market.quote(0.0, (QUARTERS[:16] + 0.5) / 96, 0.0)
     assert quote.electricity[12:] / quote.electricity[0] == approx([1, 10, 1, 1])
 
 
+@pytest.mark.slow
 def test_prices_change_no_action_before_they_are_published(design, mpc, control):
     flat = control(mpc).commands["KLa4"]
     # Tomorrow's come at 13:00, and the next plan is that of 13:30.
@@ -109,6 +114,7 @@ def test_prices_change_no_action_before_they_are_published(design, mpc, control)
     assert (foreseen[:54] != flat[:54]).any()
 
 
+@pytest.mark.slow
 def test_prices_that_end_inside_the_horizon_go_on_as_on_their_last_day(mpc, control):
     prices = Prices(QUARTERS / 288, 100 + 900.0 * ((QUARTERS >= 12) & (QUARTERS < 36)))
     assert prices.expected(jnp.array([1.02, 1.05, 1.2]), 0.9) == approx([100, 1000, 100])
@@ -116,6 +122,7 @@ def test_prices_that_end_inside_the_horizon_go_on_as_on_their_last_day(mpc, cont
     assert result.end.running.memory.failed_plans == 0
 
 
+@pytest.mark.slow
 def test_negative_prices_buy_air(mpc, control):
     paid = Prices(QUARTERS / 96, np.where((QUARTERS >= 12) & (QUARTERS < 20), -100.0, 100.0))
     assert (
@@ -124,6 +131,7 @@ def test_negative_prices_buy_air(mpc, control):
     )
 
 
+@pytest.mark.slow
 def test_a_demand_charge_lowers_the_peak_and_a_tax_the_nitrogen_with_no_recompilation(
     design, control, compilations
 ):
@@ -144,6 +152,7 @@ def test_a_demand_charge_lowers_the_peak_and_a_tax_the_nitrogen_with_no_recompil
     assert compilations == []
 
 
+@pytest.mark.slow
 def test_the_energy_weight_is_relative_to_default_pi(plant, dry, start, protocol, mpc):
     pi = ww.evaluate(protocol(plant).run("", ww.default_pi(plant), dry, start, 14))
     weights = mpc.planner.objective.weights

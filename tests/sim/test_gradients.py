@@ -74,6 +74,7 @@ def test_an_adaptive_solver_differentiates_both_ways(scorer):
     assert jit(jax.jacfwd(score, has_aux=True))(POINT)[0] == approx(reverse(POINT)[1], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_batched_gradients_equal_a_loop_beside_a_member_that_fails(scorer, solo):
     points = jnp.asarray(np.random.default_rng(0).uniform(0.9, 1.1, (3, 5))).at[1, 1].set(jnp.nan)
     healthy = np.array([0, 2])
@@ -93,6 +94,7 @@ def test_batched_gradients_equal_a_loop_beside_a_member_that_fails(scorer, solo)
         assert vmap_of[member] == approx(gradient, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_nan_beyond_the_run_reaches_no_gradient_through_the_pi_loops(plant, dry, start):
     def score(point):
         flow = jnp.where(dry.time > 0.25, jnp.nan, dry.flow)

@@ -72,6 +72,7 @@ def test_a_failed_run_says_why_and_has_no_score(plant, steady, dry, status):
     assert np.isnan(jax.tree.leaves(ww.evaluate(result))).all()
 
 
+@pytest.mark.slow
 def test_a_tank_too_small_for_the_step_is_right_or_says_so(plant, steady, dry):
     tiny = plant.with_parameters({"volumes": [5, 1000, 1333, 1333, 1333]})
     fast = ww.simulate(tiny, dry, days=1, state=steady, throw=False)

@@ -17,7 +17,14 @@ def random_state(steady, seed):
 
 
 @pytest.mark.parametrize(
-    "solver", [Rosenbrock2(), diffrax.Tsit5(), diffrax.Heun(), diffrax.Kvaerno3()], ids=type
+    "solver",
+    [
+        Rosenbrock2(),
+        diffrax.Tsit5(),
+        diffrax.Heun(),
+        pytest.param(diffrax.Kvaerno3(), marks=pytest.mark.slow),
+    ],
+    ids=type,
 )
 def test_every_solver_follows_the_plain_rate_equations(plant, steady, solver):
     integrator = Integrator(solver, 1e-6, None if isinstance(solver, Rosenbrock2) else 1e-9)

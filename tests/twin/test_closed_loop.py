@@ -7,7 +7,6 @@ import jaxwwtp as ww
 from jaxwwtp.study.runner import Trial
 from jaxwwtp.study.setup import prepare
 
-pytestmark = pytest.mark.study
 NO_FAULT = {"sensor": "influent.Q", "days": 0}
 
 
@@ -19,6 +18,7 @@ def minutes_over(summary):
     return sum(over["minutes"] for over in summary["violations"].values())
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("weather", "percent"), [("dry", 1), ("storm", 2)])
 def test_it_beats_pi_from_its_sensors_alone(official_data, weather, percent):
     summary = ww.run(scenario(f"bsm1-{weather}")).summary
@@ -28,6 +28,7 @@ def test_it_beats_pi_from_its_sensors_alone(official_data, weather, percent):
     assert summary["indices"]["OCI"] <= 0.96 * summary["baseline"]["indices"]["OCI"]
 
 
+@pytest.mark.slow
 def test_changing_the_future_changes_no_present_action(dry):
     trial = Trial.of(prepare(scenario("dry")))
     later = dry.time > 0.5
@@ -42,6 +43,7 @@ def test_changing_the_future_changes_no_present_action(dry):
     assert np.abs(calm.actions["Qr"][49:] - flooded.actions["Qr"][49:]).max() > 1000
 
 
+@pytest.mark.study
 def test_it_finds_slow_nitrifiers_and_survives_a_lost_sensor(official_data):
     kinetics = {"mu_A": 0.425, "mu_H": 4.4, "K_NH": 0.9, "K_OA": 0.44, "b_H": 0.27, "k_h": 3.3}
     run = ww.run(
