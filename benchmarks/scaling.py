@@ -46,9 +46,7 @@ def workload(kind: str, days: int, members: int, synthetic: bool) -> Callable[[]
 
 def measure(kind: str, days: int, members: int, synthetic: bool) -> tuple[float, float]:
     ww.configure()
-    result, seconds = warm_seconds(
-        workload(kind, days, members, synthetic), 3 if members * days < 50_000 else 1
-    )
+    result, seconds = warm_seconds(workload(kind, days, members, synthetic), 3)
     assert np.isfinite(jax.tree.leaves(result)).all()
     return seconds, peak_megabytes()
 
