@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +14,7 @@ import jaxwwtp as ww
 from jaxwwtp.calibration.estimation import default_sensors
 from jaxwwtp.cli.app import main
 from jaxwwtp.report.tables import actions_table, trajectory_table
-from jaxwwtp.sim import equilibrium
+from jaxwwtp.sim import Checkpoint, equilibrium
 from jaxwwtp.study.history import read_history
 from jaxwwtp.twin.clock import Clock
 from jaxwwtp.twin.intake import Intake
@@ -135,11 +136,15 @@ def test_advice_on_a_timer_equals_advice_at_once_and_its_band_holds_the_plant(ad
     assert pd.read_csv("timer/schedule.csv")["KLa5"].tolist() == pytest.approx(second["schedule"]["KLa5"])
     assert "data:image/png" in Path("timer/report.html").read_text()
 
+    # The advice begins at the last row, a quarter of an hour before the run's end.
+    last_row = Checkpoint(
+        jax.tree.map(lambda rows: rows[-1], run.states), run.end.handles, run.end.minute - 15
+    )
     schedule = {name: [values[0], *values] for name, values in second["schedule"].items()}
     followed = ww.Schedule([0, *(287 + np.arange(48)) / 96], schedule)
-    ahead = ww.simulate(plant, dry, days=0.5, state=run.end.handed_over(), controller=followed)
+    ahead = ww.simulate(plant, dry, days=49 / 96, state=last_row, controller=followed)
     for name in ["S_NH", "TN", "TSS"]:
-        band, true = second["effluent"][name], np.asarray(ahead[f"effluent.{name}"])
+        band, true = second["effluent"][name], np.asarray(ahead[f"effluent.{name}"])[1:]
         assert np.mean((true >= band["low"]) & (true <= band["high"])) > 0.8
         assert np.abs(true - band["expected"]).mean() < 0.15 * true.mean()
 
