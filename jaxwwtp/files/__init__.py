@@ -1,4 +1,4 @@
-"""Readers and writers. JAX is imported only where arrays are made, so that `inspect` starts quickly."""
+"""Readers and writers. JAX and pandas are imported only where they are used, so that commands start quickly."""
 
 from jaxwwtp.files.influent import read_influent
 from jaxwwtp.files.measurements import Measurements, read_measurements

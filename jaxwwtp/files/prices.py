@@ -7,7 +7,6 @@ from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from jaxwwtp.files.options import PriceOptions
 from jaxwwtp.files.price_columns import market_zone, price_column, rows_of_area
@@ -101,6 +100,8 @@ def price_series(table: Table, options: PriceOptions) -> PriceSeries:
 
 def _published(series: Series, hour: float) -> np.ndarray:
     """That hour of the local day before each price's, in the seconds of the series."""
+    import pandas as pd
+
     zone = series.clock.zone
     if zone is None:
         return ((series.seconds + _SLACK_SECONDS) // DAY - 1 + hour / 24) * DAY
@@ -112,6 +113,8 @@ def _published(series: Series, hour: float) -> np.ndarray:
 
 def _interval_ends(series: Series) -> np.ndarray:
     """A price lasts one market interval, whose length may change within a file; a longer step is a gap."""
+    import pandas as pd
+
     context, seconds = series.table.context, series.seconds
     if len(seconds) < 2:
         raise context.error("it has one price only, so how long that holds is unknown. Add a later row.")

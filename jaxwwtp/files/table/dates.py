@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from jaxwwtp.files.table.cells import CLOCK, STAMP
 from jaxwwtp.files.table.context import Context
@@ -17,11 +16,13 @@ DAY = 86400.0
 _MONTH_NAMES = "jan, feb, mar mrz, apr, may mai maj, jun, jul, aug, sep, oct okt, nov, dec dez"
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(","), start=1) for name in names.split()}
 _SPREADSHEET_EPOCH_DAYS = 25569
-_EARLIEST, _LATEST = pd.Timestamp("1900-01-01"), pd.Timestamp("2200-01-01")
+_EARLIEST, _LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2200-01-01", "s")
 
 
 def parse_stamps(cells: Sequence[str], context: Context) -> tuple[np.ndarray, np.ndarray]:
     """Clock readings, and their offsets from UTC in seconds: NaN where none is written."""
+    import pandas as pd
+
     days, clock, offsets = [], np.zeros(len(cells)), np.full(len(cells), np.nan)
     for row, cell in enumerate(joined(cells).split("\n")):
         match = STAMP.fullmatch(" ".join(cell.split()))
@@ -54,9 +55,9 @@ def numeric_dates(values: np.ndarray) -> tuple[np.ndarray, str] | None:
     low, high = values.min(), values.max()
     for layout, digits in [("%Y%m%d", 8), ("%Y%m%d%H", 10), ("%Y%m%d%H%M", 12), ("%Y%m%d%H%M%S", 14)]:
         if 1970 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2100 and (values % 1 == 0).all():
-            dates = pd.to_datetime(values.astype(np.int64).astype(str), format=layout, errors="coerce")
-            if not dates.hasnans:
-                return _seconds(dates), "dates written as digits"
+            seconds = _seconds(values.astype(np.int64).astype(str).tolist(), layout)
+            if not np.isnan(seconds).any():
+                return seconds, "dates written as digits"
     if 20_000 < low <= high < 80_000:
         return np.round((values - _SPREADSHEET_EPOCH_DAYS) * DAY), "spreadsheet dates"
     for per_second in (1, 1e3, 1e6, 1e9):
@@ -111,9 +112,7 @@ def _midnights(days: list[str], codes: np.ndarray, context: Context) -> np.ndarr
 
 
 def _read(parts: list[list[str]], order: str) -> np.ndarray:
-    texts = [_iso(words, order) for words in parts]
-    dates = pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")
-    return np.where((dates >= _EARLIEST) & (dates < _LATEST), _seconds(dates), np.nan)
+    return _seconds([_iso(words, order) for words in parts], "%Y-%m-%d")
 
 
 def _iso(words: list[str], order: str) -> str:
@@ -130,5 +129,9 @@ def _iso(words: list[str], order: str) -> str:
     return f"{year}-{_MONTHS.get(month[:3], month)}-{day}" if len(year) == 4 else ""
 
 
-def _seconds(dates: pd.DatetimeIndex) -> np.ndarray:
-    return dates.to_numpy().astype("datetime64[s]").astype(np.int64).astype(float)
+def _seconds(texts: list[str], layout: str) -> np.ndarray:
+    """NaN for what is no plausible date."""
+    import pandas as pd
+
+    dates = pd.to_datetime(texts, format=layout, errors="coerce").to_numpy().astype("datetime64[s]")
+    return np.where((dates >= _EARLIEST) & (dates < _LATEST), dates.astype(np.int64), np.nan)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 
 from jaxwwtp.files.table.columns import Table
 from jaxwwtp.files.table.times import Clock, read_times
@@ -56,6 +55,8 @@ def _without_repeats(series: Series) -> Series:
     first = np.append(True, np.diff(series.seconds) > 0)
     if first.all():
         return series
+    import pandas as pd
+
     context, rule = series.table.context, series.table.context.options.repeated
     groups = pd.DataFrame(series.values).groupby(series.seconds)
     low, high = groups.min().to_numpy(), groups.max().to_numpy()

@@ -6,7 +6,6 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-import pandas as pd
 
 from jaxwwtp.errors import InputError
 
@@ -61,6 +60,8 @@ def zone_in_name(label: str) -> tzinfo | None:
 
 def both_readings(clock: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     """The earlier and later instant of each reading: different in a repeated hour, NaN in a skipped one."""
+    import pandas as pd
+
     whole = np.floor(clock)
     local = pd.DatetimeIndex(whole.astype(np.int64).astype("datetime64[s]"))
 
@@ -75,6 +76,8 @@ def both_readings(clock: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarr
 
 def to_utc(clock: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, bool]:
     """NaN in a skipped hour. Also whether a repeated hour had to be told apart by the order of the rows."""
+    import pandas as pd
+
     early, late = both_readings(clock, zone)
     twice = np.flatnonzero(late > early)
     if np.sign(np.diff(clock)).sum() < 0:
