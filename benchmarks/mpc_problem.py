@@ -25,7 +25,8 @@ from jaxwwtp.sim.steady import equilibrium
 # 07:30 on the third day: the takeover is over, and the morning peak is about to arrive.
 FIRST_PLAN_DAY = 2 + 7.5 / 24
 PLANS = 3
-NEED_PRICES = ("peak", "taxes")
+# BSM1 without prices has none of these.
+VOID_TERMS = ("peak", "taxes", "CD")
 
 
 class Problem(eqx.Module):
@@ -111,7 +112,7 @@ def planning_job(planner: Planner, influent: ww.Influent, problems: list[Problem
         "weights": {
             name: weight
             for name, weight in plain(planner.objective.weights).items()
-            if name not in NEED_PRICES
+            if name not in VOID_TERMS
         },
         "mixer_blur": objective._MIXER_BLUR,
         "limit_margins": {name: objective._MARGINS.get(name, objective._MARGIN) for name in plant.limits},

@@ -35,7 +35,8 @@ def simulation_job(plant: ww.Plant, influent: ww.Influent, state: PlantState, da
         "components": list(plant.kinetics.components),
         "influent": {"time": time.tolist(), "flow": flow.tolist(), "concentrations": concentrations.tolist()},
         "state": plain(state),
-        "kinetics": plain(plant.kinetics),
+        # At 15 °C the temperature factors do nothing, and not every peer has them.
+        "kinetics": {name: value for name, value in plain(plant.kinetics).items() if "theta" not in name},
         "pollution_weights": plain(plant.costs.pollution_weights),
         "repeats": 3,
         "gradient": True,
