@@ -24,7 +24,7 @@ def pytest_configure(config):
 def shared():
     """The folder of reference data, which may not be redistributed with the project."""
     if not (SHARED / "bsm1").is_dir():
-        message = f"no reference data in {SHARED}; set JAXWWTP_SHARED to the folder that has it"
+        message = f"no reference data in {SHARED}; see data/README.md for its sources, and set JAXWWTP_SHARED"
         (pytest.fail if os.environ.get("JAXWWTP_REQUIRE_SHARED") else pytest.skip)(message)
     return SHARED
 
