@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import hashlib
+import io
 import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ import jax
 import numpy as np
 
 from jaxwwtp.arrays import Tree
+from jaxwwtp.errors import InputError
+from jaxwwtp.files.atomic import write_folder
 from jaxwwtp.runtime import result_cache
 
 
@@ -43,15 +45,11 @@ def read_arrays(path: Path, layout: Tree) -> Tree | None:
 
 
 def write_arrays(path: Path, value: Any) -> None:
-    """If it can. Renaming is atomic, so another process sees a whole file or none."""
-    with (
-        contextlib.suppress(OSError),
-        tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging,
-    ):
-        # Given a name, NumPy would add a suffix of its own.
-        with Path(staging, path.name).open("wb") as file:
-            np.savez(file, *jax.device_get(jax.tree.leaves(value)))
-        Path(staging, path.name).replace(path)
+    """If it can. Another process sees a whole file or none."""
+    content = io.BytesIO()
+    np.savez(content, *jax.device_get(jax.tree.leaves(value)))
+    with contextlib.suppress(InputError):
+        write_folder(path.parent, {path.name: content.getvalue()}, overwrite=True)
 
 
 def fingerprint(inputs: Any, *, numbers: bool = True) -> str:
