@@ -42,9 +42,13 @@ def test_bad_input_is_explained_and_nothing_is_written(command, arguments, messa
     assert not Path("runs").exists()
 
 
-@pytest.mark.parametrize("name", ["fractions", "kinetics", "unidentifiable"])
-def test_the_studies_name_files_that_exist(name):
-    study = load_study(STUDIES / f"{name}.toml", {})
+@pytest.mark.parametrize(
+    "path",
+    [path for path in sorted(STUDIES.glob("*.toml")) if "measurements" in path.read_text()],
+    ids=lambda path: path.stem,
+)
+def test_the_studies_name_files_that_exist(path):
+    study = load_study(path, {})
     assert all(Path(file.source).is_file() for file in [study.influent, *study.measurements])
 
 

@@ -1,5 +1,7 @@
 """The twin on a simulated plant. Every run has one fault, if only a void one, so that all share their code."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -43,23 +45,23 @@ def test_changing_the_future_changes_no_present_action(dry):
     assert np.abs(calm.actions["Qr"][49:] - flooded.actions["Qr"][49:]).max() > 1000
 
 
-@pytest.fixture
-def on_a_wrong_plant(official_data):
+@functools.cache
+def on_a_wrong_plant():
     kinetics = {"mu_A": 0.425, "mu_H": 4.4, "K_NH": 0.9, "K_OA": 0.44, "b_H": 0.27, "k_h": 3.3}
     stuck = {"sensor": "tank5.S_NH", "kind": "stuck", "start": 9, "days": 1}
     return ww.run(scenario(fault=stuck, kinetics=kinetics))
 
 
 @pytest.mark.study
-def test_it_notices_slow_nitrifiers_and_survives_a_lost_sensor(on_a_wrong_plant):
-    growth, summary = on_a_wrong_plant.result.log["parameter.kinetics.mu_A"], on_a_wrong_plant.summary
+def test_it_notices_slow_nitrifiers_and_survives_a_lost_sensor(official_data):
+    growth, summary = on_a_wrong_plant().result.log["parameter.kinetics.mu_A"], on_a_wrong_plant().summary
     assert growth[0] == 0.5 and abs(growth[7 * 96] - 0.425) < (0.5 - 0.425) / 2
     assert summary["twin"]["rejected_minutes"]["tank5.S_NH"] > 0.8 * 1440
     assert minutes_over(summary) < 0.25 * minutes_over(summary["baseline"])
 
 
 @pytest.mark.study
-@pytest.mark.xfail(reason="mu_A absorbs the other rates' errors, and ends just over 5 % low")
-def test_it_finds_their_growth_rate_within_5_percent_in_a_week(on_a_wrong_plant):
-    growth = on_a_wrong_plant.result.log["parameter.kinetics.mu_A"]
+@pytest.mark.xfail(reason="mu_A absorbs the other rates' errors, and ends at the edge of 5 %")
+def test_it_finds_their_growth_rate_within_5_percent_in_a_week(official_data):
+    growth = on_a_wrong_plant().result.log["parameter.kinetics.mu_A"]
     assert float(growth[7 * 96]) == pytest.approx(0.425, rel=0.05)
