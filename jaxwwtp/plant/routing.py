@@ -15,6 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxwwtp._core.arrays import as_float
+from jaxwwtp._core.kernels import computed_once
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
 from jaxwwtp.plant.flowsheet import INFLUENT, Node, Pipe, Target
 from jaxwwtp.plant.handles import Handles, per_tank
@@ -111,7 +112,8 @@ class Routing:
         """By outlet, with what pumps take from it."""
         if node.name == INFLUENT:
             return {"out": self.inflow.flow}
-        return {**self.call(node, "flows"), **self.drawn(node)}
+        flows = self.call(node, "flows")
+        return {**(computed_once(flows) if node.kind == "unit" else flows), **self.drawn(node)}
 
     @_once
     def carried(self, pipe: Pipe) -> Array:
@@ -142,7 +144,8 @@ class Routing:
         """The concentrations of each outlet."""
         if node.name == INFLUENT:
             return {"out": influent_contents(self.plant, self.inflow)}
-        return self.call(node, "concentrations")
+        contents = self.call(node, "concentrations")
+        return computed_once(contents) if node.kind == "unit" else contents
 
     @_once
     def feed(self, node: Node) -> Array:

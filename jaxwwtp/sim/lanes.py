@@ -41,6 +41,7 @@ _ELEMENTWISE = {
     "or",
     "select_n",
 }
+_MOST_ROWS_ADDED = 10
 
 
 class _Value(NamedTuple):
@@ -101,6 +102,9 @@ class _Lanes:
         elif name == "broadcast_in_dim":
             shape, placed = settings["shape"], settings["broadcast_dimensions"]
             results = [jax.lax.broadcast_in_dim(arrays[0], (*shape, self.width), (*placed, len(shape)))]
+        elif name == "reduce_sum" and _is_short_sum(equation):
+            rows = jnp.unstack(arrays[0], axis=settings["axes"][0])
+            results = [sum(rows[1:], rows[0])]
         elif name in _ELEMENTWISE:
             shape = (*equation.outvars[0].aval.shape, self.width)
             results = bind(*(jnp.broadcast_to(self.spread(operand), shape) for operand in operands))
@@ -206,6 +210,12 @@ def _bind(equation: Any, *arrays: Array) -> list[Array]:
     primitive = equation.primitive
     result = primitive.bind(*arrays, **primitive.get_bind_params(dict(equation.params)))
     return list(result) if primitive.multiple_results else [result]
+
+
+def _is_short_sum(equation: Any) -> bool:
+    """XLA would add such rows up one member at a time."""
+    axes = equation.params["axes"]
+    return len(axes) == 1 and 0 < equation.invars[0].aval.shape[axes[0]] <= _MOST_ROWS_ADDED
 
 
 def _is_call(name: str) -> bool:

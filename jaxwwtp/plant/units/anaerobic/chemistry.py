@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxwwtp._core.arrays import clip
+from jaxwwtp._core.kernels import computed_once
 
 ACIDS = ("S_va", "S_bu", "S_pro", "S_ac", "S_IC", "S_IN")
 """The totals of each acid and its base."""
@@ -61,8 +62,11 @@ class Chemistry(NamedTuple):
     def protons(self, c: Mapping[str, Array]) -> Array:
         """Only the last of Newton's steps has a derivative, which at a root is the root's own."""
         fixed, given = jax.lax.stop_gradient((self, dict(c)))
-        near = jax.lax.fori_loop(1, _NEWTON_STEPS, lambda _, h: fixed.improved(given, h), fixed._guess(given))
-        return self.improved(c, near)
+        near = computed_once(fixed._guess(given))
+        # Written out, so that XLA sees that all of a digester's methods ask for the same.
+        for _ in range(1, _NEWTON_STEPS):
+            near = computed_once(fixed.improved(given, near))
+        return computed_once(self.improved(c, near))
 
     def improved(self, c: Mapping[str, Array], protons: Array) -> Array:
         """One of Newton's steps, kept short enough to stay positive."""

@@ -24,7 +24,10 @@ SOUR_PH = 6.5
 """Below it, the methanogens that take up acetate have lost half of their activity."""
 
 _HYDROGEN = adm1.COMPONENTS.index("S_h2")
-_MATRIX = np.delete(adm1.STOICHIOMETRY, _HYDROGEN, 1)
+_MATRIX = [
+    {name: value for name, value in zip(LIQUID, row, strict=True) if value}
+    for row in np.delete(adm1.STOICHIOMETRY, _HYDROGEN, 1).tolist()
+]
 _MAKES_HYDROGEN = adm1.STOICHIOMETRY[adm1.UPTAKES, _HYDROGEN]
 _GROUPS = ("su", "aa", "fa", "c4", "c4", "pro", "ac", "h2")
 _HYDROGEN_STEPS = 8
@@ -104,18 +107,18 @@ class Digester(Unit):
         capacities = computed_once(self._capacities(c, chemistry, protons))
         hydrogen, _ = self._hydrogen(capacities, dilution, saturated[0])
         first_order = [self.k_dis * c["X_c"], *(self.k_hyd * c[name] for name in adm1.POLYMERS)]
-        decays = self.k_dec * jnp.stack([c[name] for name in adm1.BIOMASSES])
-        rates = jnp.concatenate([jnp.stack(first_order), self._uptakes(capacities, hydrogen), decays])
+        uptakes = jnp.unstack(computed_once(self._uptakes(capacities, hydrogen)))
+        rates = [*first_order, *uptakes, *(self.k_dec * c[name] for name in adm1.BIOMASSES)]
         carbon_dioxide = c["S_IC"] * (1 - chemistry.dissociated(protons)[4])
         degassed = computed_once(self.kLa * (jnp.stack([hydrogen, c["S_ch4"], carbon_dioxide]) - saturated))
         gained = {name: dilution * value for name, value in feed.items()}
         for name, lost in zip(("S_ch4", "S_IC"), degassed[1:], strict=True):
             gained[name] = gained.get(name, 0) - lost
-        supplied = jnp.stack([gained.get(name, jnp.zeros_like(dilution)) for name in LIQUID])
+        for rate, row in zip(rates, _MATRIX, strict=True):
+            for name, coefficient in row.items():
+                gained[name] = gained.get(name, 0) + coefficient * rate
         return {
-            "liquid": supplied
-            - dilution * state["liquid"]
-            + (computed_once(rates)[:, None] * _MATRIX).sum(0),
+            "liquid": jnp.stack([gained[name] for name in LIQUID]) - dilution * state["liquid"],
             "gas": (degassed * self.volume - venting * state["gas"]) / self.headspace,
         }
 
