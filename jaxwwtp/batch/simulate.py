@@ -17,6 +17,7 @@ from rich.progress import track
 from jaxwwtp._core.arrays import is_concrete, with_leaves
 from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.runtime import find_devices
+from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.batch.members import Members, gather
 from jaxwwtp.batch.rollout import ChunkOutcome, Job, roll_out
 from jaxwwtp.batch.workers import Device, chunk_bytes, spread, workers_for
@@ -39,7 +40,7 @@ _STEADY_WIDTH = 8
 _TRAJECTORY_BYTES = 8e9
 
 
-class Batch(eqx.Module):
+class Batch(eqx.Module, Shown):
     """Every array has the members first."""
 
     scores: Evaluation
@@ -49,10 +50,20 @@ class Batch(eqx.Module):
     end: Checkpoint
     """Pass it as `state` to go on."""
     trajectories: Result | None
+    varied: dict[str, Array] = eqx.field(default_factory=dict)
+    """What was given as `vary`, and the seeds if there are several."""
 
     @property
     def ok(self) -> Bool[Array, " member"]:
         return self.status == Status.OK
+
+    def to_frame(self) -> DataFrame:
+        """The batch as a pandas data frame.
+
+        Returns:
+            A row for each member: what was varied, the columns of `Evaluation.to_frame`, and the `status` by name.
+        """
+        return views().frames.of_batch(self)
 
 
 def simulate_batch(
@@ -115,7 +126,10 @@ def simulate_batch(
     outcomes = _shown(spread(chunk, starts, workers), "Simulating", len(starts), progress)
     # As the default device, and not as their target, it leaves the results free to be used with any others.
     with jax.default_device(workers[0]):
-        batch = Batch(*jax.device_put(_joined(outcomes, members.size)))
+        varied = {
+            name: own for name, own in members.columns.items() if name == "seed" or name in (vary or {})
+        }
+        batch = Batch(*jax.device_put((*_joined(outcomes, members.size), varied)))
     _warn_of_failures(np.asarray(batch.status))
     return batch
 

@@ -32,8 +32,11 @@ def check_destination(
         raise InputError(f"{folder} already has {', '.join(taken)}. {remedy}")
 
 
-def write_folder(folder: Path, texts: Mapping[str, str | bytes], *, overwrite: bool) -> None:
-    """The last file is the seal: it is present only beside whole files of the same set. Others are left alone."""
+def write_folder(folder: Path, texts: Mapping[str, str | bytes | Iterable[str]], *, overwrite: bool) -> None:
+    """The last file is the seal: it is present only beside whole files of the same set. Others are left alone.
+
+    A long text can be given in pieces.
+    """
     check_destination(folder, texts, overwrite=overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -41,7 +44,8 @@ def write_folder(folder: Path, texts: Mapping[str, str | bytes], *, overwrite: b
         try:
             for name, text in texts.items():
                 with (staging / name).open("wb") as file:
-                    file.write(text if isinstance(text, bytes) else text.encode())
+                    for piece in [text] if isinstance(text, str | bytes) else text:
+                        file.write(piece if isinstance(piece, bytes) else piece.encode())
                     file.flush()
                     os.fsync(file.fileno())
             # Another run may have finished here meanwhile.

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxwwtp._core.arrays import as_float, clip, is_concrete
 from jaxwwtp._core.errors import InputError, unknown_name
+from jaxwwtp._core.showing import DataFrame, views
 
 TEMPERATURE = "T"
 _AMMONIUM = "S_NH"
@@ -75,6 +76,14 @@ class Influent(eqx.Module):
     def ammonium_column(self) -> int | None:
         name = self.own_name(_AMMONIUM)
         return self.components.index(name) if name in self.components else None
+
+    def to_frame(self) -> DataFrame:
+        """The influent as a pandas data frame.
+
+        Returns:
+            The flow `Q` in m³/d and each component in g/m³, with the `time` in days as the index.
+        """
+        return views().frames.of_influent(self)
 
     def own_name(self, usual: str) -> str:
         """What this influent calls a component of ASM1."""

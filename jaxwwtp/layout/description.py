@@ -9,6 +9,7 @@ from jaxwwtp._core.errors import InputError, unknown_name
 from jaxwwtp._core.imports import is_import_path
 from jaxwwtp._core.sections import Count, Flag, Number, Positive, Section
 from jaxwwtp._core.toml_file import dotted
+from jaxwwtp.plant.plant import QUALITY_WEIGHT
 
 MOST_TANKS = 100
 MOST_LINES = 32
@@ -86,6 +87,7 @@ class CostFactors(Section):
     mixing_below_KLa: Number = 20
     sludge_weight: Number = 5
     carbon_weight: Number = 3
+    quality_weight: Number = QUALITY_WEIGHT
 
 
 class Instrument(Section):

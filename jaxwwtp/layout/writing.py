@@ -1,6 +1,7 @@
 """A plant as a plant file."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -20,7 +21,7 @@ from jaxwwtp.plant.flowsheet import INFLUENT, Node, Pipe
 from jaxwwtp.plant.handles import per_tank
 from jaxwwtp.plant.kinetics import KINETICS
 from jaxwwtp.plant.kinetics.correction import correction_of, uncorrected
-from jaxwwtp.plant.plant import Plant
+from jaxwwtp.plant.plant import QUALITY_WEIGHT, Plant
 from jaxwwtp.plant.units import SETTLERS, UNITS
 from jaxwwtp.plant.units.unit import overrides
 
@@ -64,8 +65,11 @@ def layout_text(plant: Plant) -> str:
         plant.equipment,
     )
     costs = {name: value for name, value in _fields(plant.costs).items() if name != "pumping_kwh_per_m3"}
+    if math.isclose(costs["quality_weight"], QUALITY_WEIGHT, rel_tol=1e-6):
+        del costs["quality_weight"]
+    is_latest = is_adapted or "quality_weight" in costs or _has_keys_of_bsm2(plant)
     keys = {
-        "format": FORMAT if is_adapted or _has_keys_of_bsm2(plant) else 1 if plant.piping is None else 2,
+        "format": FORMAT if is_latest else 1 if plant.piping is None else 2,
         **{
             name: getattr(plant, name)
             for name in ["temperature", "oxygen_saturation", "diffuser_efficiency", "carbon_concentration"]

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxwwtp._core.arrays import SAMPLES_PER_DAY
 from jaxwwtp._core.compiling import compiled
+from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.inputs.prices import Prices
 from jaxwwtp.metrics import rates
 from jaxwwtp.metrics.bills import check_coverage
@@ -22,10 +23,8 @@ from jaxwwtp.plant.blocks import in_blocks
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.trajectory import Trajectory, per_member
 
-_QUALITY_WEIGHT = 0.7
 
-
-class Evaluation(eqx.Module):
+class Evaluation(eqx.Module, Shown):
     """A run's scores, all NaN if it failed."""
 
     EQI: Array
@@ -56,6 +55,15 @@ class Evaluation(eqx.Module):
     violations: dict[str, Violation]
     further: dict[str, Array] = eqx.field(default_factory=dict)
     """The indices beyond BSM1's that apply to the plant. Each is also an attribute, like those above."""
+
+    def to_frame(self) -> DataFrame:
+        """The scores as a pandas data frame.
+
+        Returns:
+            A row for the run, or for each member of a batch. The columns are the indices, and the time over each
+                limit in per cent, such as `TN_percent_over`.
+        """
+        return views().frames.of_scores(self)
 
     def __getattr__(self, name: str) -> Array:
         if name in (further := vars(self).get("further", {})):
@@ -115,7 +123,7 @@ def cost_with_lost_solids(plant: Plant, scores: Evaluation) -> Array:
 
 
 def trial_cost(plant: Plant, scores: Evaluation) -> Array:
-    return _QUALITY_WEIGHT * scores.EQI + cost_with_lost_solids(plant, scores)
+    return plant.costs.quality_weight * scores.EQI + cost_with_lost_solids(plant, scores)
 
 
 def time_over(scores: Evaluation) -> Array:

@@ -11,10 +11,14 @@ from jaxwwtp._core.arrays import SAMPLES_PER_DAY
 from jaxwwtp._core.errors import InputError
 from jaxwwtp.control.pi import Loop
 from jaxwwtp.metrics.window import Window, scored_samples, void_if_failed
+from jaxwwtp.plant.plant import Plant
 
 
 class ControlledRun(Protocol):
     """What this module needs of a simulation's result."""
+
+    @property
+    def plant(self) -> Plant: ...
 
     @property
     def ok(self) -> Array: ...
@@ -46,7 +50,7 @@ def evaluate_loop(result: ControlledRun, loop: Loop, *, window: Window | None = 
             f"This run's controller did not move {loop.handle}. Pass a loop of the controller that ran."
         )
     signal = result[loop.signal]
-    start, stop = scored_samples(signal.shape[-1], window)
+    start, stop = scored_samples(signal.shape[-1], window, result.plant)
     error = loop.setpoint[..., None] - signal[..., start:stop]
     command = result.commands[loop.handle][..., start:stop]
     moves = jnp.diff(command)

@@ -120,7 +120,7 @@ def economic_mpc(
     integrator = Integrator(step_minutes=step_minutes)
     predictor = Predictor(plant, integrator, space, beneath, int(block_minutes), constraints)
     market = _market(objective, prices, tariff)
-    chosen = named_weights("balanced" if objective is None else objective)
+    chosen = named_weights("balanced" if objective is None else objective, plant)
     Objective({**chosen, **(weights or {})}, terms).check(plant)
     check_grid(plant, grid)
     if energy_weight is not None:
@@ -133,7 +133,7 @@ def economic_mpc(
     pi = default_pi(plant)
     steady = equilibrium(plant, pi)
     if energy_weight is not None:
-        chosen = trade_off(energy_weight, *_under_default_pi(plant, steady))
+        chosen = trade_off(plant, energy_weight, *_under_default_pi(plant, steady))
     if forecast is None:
         # No storm can surprise it, and the early margin on solids would only cost it ammonium.
         chosen["washout"] = 0.0

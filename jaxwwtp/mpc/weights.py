@@ -6,18 +6,20 @@ from jaxwwtp._core.arrays import is_concrete
 from jaxwwtp._core.errors import InputError, unknown_name
 from jaxwwtp.mpc.terms import TERMS
 from jaxwwtp.mpc.terms.term import NAMED, TRADE_OFF
+from jaxwwtp.plant.plant import Plant
 
 IN_MONEY = ("bill", "money")
 
 
-def named_weights(name: str) -> dict[str, ArrayLike]:
+def named_weights(name: str, plant: Plant) -> dict[str, ArrayLike]:
     if name not in NAMED:
         raise unknown_name("objective", name, NAMED)
-    return _weights_in(name)
+    return _weights_in(name, plant)
 
 
-def _weights_in(objective: str) -> dict[str, ArrayLike]:
-    return {name: term.weights[objective] for name, term in TERMS.items() if objective in term.weights}
+def _weights_in(objective: str, plant: Plant) -> dict[str, ArrayLike]:
+    given = {name: term.weights[objective] for name, term in TERMS.items() if objective in term.weights}
+    return {name: weight(plant) if callable(weight) else weight for name, weight in given.items()}
 
 
 def check_energy_weight(weight: ArrayLike) -> None:
@@ -27,11 +29,13 @@ def check_energy_weight(weight: ArrayLike) -> None:
         )
 
 
-def trade_off(energy_weight: ArrayLike, quality: ArrayLike, aeration: ArrayLike) -> dict[str, ArrayLike]:
+def trade_off(
+    plant: Plant, energy_weight: ArrayLike, quality: ArrayLike, aeration: ArrayLike
+) -> dict[str, ArrayLike]:
     """(1 - w) EQI / quality + w AE / aeration, times a factor that gives it the size of the other objectives."""
     size = quality + aeration
     return {
         "EQI": (1 - energy_weight) * size / quality,
         "AE": energy_weight * size / aeration,
-        **_weights_in(TRADE_OFF),
+        **_weights_in(TRADE_OFF, plant),
     }

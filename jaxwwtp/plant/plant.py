@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxwwtp._core.arrays import Parameter, as_float, clip, is_concrete, named_leaves, parameter, with_leaves
 from jaxwwtp._core.errors import InputError, unknown_name, unknown_path
+from jaxwwtp._core.showing import Shown
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS, Aeration
 from jaxwwtp.plant.equipment import Equipment, Recycle
 from jaxwwtp.plant.flowsheet import Flowsheet, single_row
@@ -19,6 +20,8 @@ from jaxwwtp.plant.handles import Handle, Handles, per_tank
 from jaxwwtp.plant.kinetics.model import Kinetics
 from jaxwwtp.plant.units.settler import SecondarySettler
 from jaxwwtp.plant.units.unit import Unit
+
+QUALITY_WEIGHT = 0.7
 
 
 class PlantState(eqx.Module):
@@ -56,6 +59,8 @@ class Costs(eqx.Module):
     """A tank with less aeration than this needs its mixer."""
     sludge_weight: Array
     carbon_weight: Array
+    quality_weight: Parameter = parameter(QUALITY_WEIGHT)
+    """What one unit of EQI is worth in units of OCI, to planners and in a run's cost. It is no part of the OCI."""
 
 
 class Dose(eqx.Module):
@@ -80,7 +85,7 @@ class Drift(eqx.Module):
     """A further one, which moves its numbers on from where this one has brought them."""
 
 
-class Plant(eqx.Module):
+class Plant(eqx.Module, Shown):
     """Tanks, settlers and further units, joined by streams, as from `load_plant`.
 
     Every number is a leaf that can be differentiated and batched.

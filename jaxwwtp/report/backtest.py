@@ -9,11 +9,11 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
 from jaxwwtp.files.atomic import write_folder
 from jaxwwtp.layout.writing import layout_text
+from jaxwwtp.report.charts import Chart, Curve, Panel
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.study.backtests.backtest import Backtest
 from jaxwwtp.study.backtests.findings import stamp
@@ -31,16 +31,15 @@ def save_backtest(backtest: Backtest, folder: str | os.PathLike[str], *, overwri
     """Write the study, the fitted plant, the forecasts, the report and the summary."""
     summary, settings = backtest.summary, backtest_text(backtest.study)
     with mpl.rc_context({"font.size": 9}):
-        figures = [
-            embedded(figure) for figure in (_error_figure(summary), _forecast_figure(backtest.forecasts))
-        ]
+        figure = embedded(_error_figure(summary))
     page = render(
         "backtest.html",
         title=f"Backtest of {summary['plant']}",
         summary=summary,
         verdict=verdict(summary),
         errors=error_table(summary),
-        figures=figures,
+        figure=figure,
+        forecasts=_forecast_chart(backtest.forecasts),
         settings=settings,
     )
     number, origins = pd.factorize(backtest.forecasts["origin"])
@@ -100,31 +99,20 @@ def _error_figure(summary: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _forecast_figure(forecasts: pd.DataFrame) -> Figure:
+def _forecast_chart(forecasts: pd.DataFrame) -> Chart:
     drawn = np.unique(forecasts["horizon_hours"])[-_DRAWN_HORIZONS:]
     twin = forecasts[(forecasts["model"] == TWIN) & forecasts["horizon_hours"].isin(drawn)]
-    cases = twin.groupby(["signal", "horizon_hours"], sort=False)
-    figure = Figure(figsize=(10, 1.5 * len(cases) + 0.7), layout="constrained")
-    is_dated = pd.api.types.is_datetime64_any_dtype(twin["origin"])
-    panels = figure.subplots(len(cases), sharex=True, squeeze=False)[:, 0]
-    for panel, ((signal, hours), rows) in zip(panels, cases, strict=True):
-        ahead = pd.to_timedelta(rows["horizon_hours"], unit="h")
-        time = (
-            (rows["origin"] + ahead).dt.tz_localize(None)
-            if is_dated
-            else rows["origin"] + rows["horizon_hours"] / 24
-        )
-        panel.fill_between(
-            time, rows["low"], rows["high"], color=_COLOURS[TWIN], alpha=0.2, linewidth=0, label="90 % band"
-        )
-        panel.plot(time, rows["forecast"], color=_COLOURS[TWIN], linewidth=0.9, label="Twin")
-        panel.plot(time, rows["observed"], ".", color="#1d2329", markersize=2, label="Readings")
-        panel.set(ylabel=f"{signal}, g/m³\n{hours} h ahead", ylim=(0, None), xmargin=0.005)
-        panel.spines[["top", "right"]].set_visible(False)
+    is_dated, days = pd.api.types.is_datetime64_any_dtype(twin["origin"]), twin["origin"]
     if is_dated:
-        panel.xaxis.set_major_formatter(DateFormatter("%d %b\n%Y"))
-    else:
-        panel.set_xlabel("Day")
-    figure.align_ylabels()
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    return figure
+        days = (days.dt.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
+    twin, panels = twin.assign(time=days + twin["horizon_hours"] / 24), []
+    for (signal, hours), rows in twin.groupby(["signal", "horizon_hours"], sort=False):
+        time, forecast, low, high, observed = (
+            rows[["time", "forecast", "low", "high", "observed"]].to_numpy().T
+        )
+        curves = [
+            Curve("Readings", "#1d2329", time, observed, dots=True),
+            Curve("Twin, with its 90 % band", _COLOURS[TWIN], time, forecast, (low, high)),
+        ]
+        panels.append(Panel(f"{signal}, {hours} h ahead", "g/m³", curves))
+    return Chart("The twin's forecasts and their bands, over the readings", panels, is_dated=is_dated)

@@ -1,6 +1,7 @@
 """What all pages share. A page needs no other file and no network, and users' text in it stays text."""
 
 import base64
+import functools
 import io
 from typing import Any
 
@@ -8,12 +9,16 @@ import jinja2
 from matplotlib.figure import Figure
 
 
-def render(template: str, **content: Any) -> str:
-    """A template of this folder that extends `base.html`, which wants a `title`."""
-    templates = jinja2.Environment(
+@functools.cache
+def templates() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("jaxwwtp.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    return templates.get_template(template).render(**content)
+
+
+def render(template: str, **content: Any) -> str:
+    """A template of this folder. One that extends `base.html` wants a `title`."""
+    return templates().get_template(template).render(**content)
 
 
 def embedded(figure: Figure) -> str:

@@ -1,6 +1,6 @@
 """A result as columns by name."""
 
-import io
+from collections.abc import Collection, Iterable, Iterator
 
 import jax
 import numpy as np
@@ -10,30 +10,43 @@ from jaxwwtp._core.arrays import MINUTES_PER_DAY, SAMPLE_MINUTES, SAMPLES_PER_DA
 from jaxwwtp.files.csv_text import heading_line
 from jaxwwtp.metrics.accounts import digesters
 from jaxwwtp.metrics.footprint import has_footprint, nitrous_oxide
-from jaxwwtp.plant.blocks import in_blocks
+from jaxwwtp.plant.blocks import each_block
 from jaxwwtp.plant.handles import per_tank
 from jaxwwtp.plant.signals import outlets
 from jaxwwtp.plant.trajectory import Trajectory
 from jaxwwtp.sim.result import Result
 
 Columns = dict[str, np.ndarray]
+_CELLS_AT_ONCE = 100_000
 
 
-def trajectory_table(result: Result) -> Columns:
+def trajectory_table(result: Result, only: Collection[str] | None = None) -> Columns:
     """Every 15 minutes: all variables of the streams and tanks, each layer's solids, and the controller's log."""
-    names, values = in_blocks(_signals, result)
-    time = np.arange(len(result.time)) / SAMPLES_PER_DAY + float(result.time[0])
-    return {
-        "time": time,
-        **dict(zip(names, values, strict=True)),
-        **jax.device_get(result.log),
-    }
+    pieces = [
+        {name: series for name, series in piece.items() if only is None or name in only}
+        for piece in trajectory_pieces(result)
+    ]
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-def actions_table(result: Result) -> Columns:
-    """Every minute, the mean of what the plant received. Shares appear only where a flow is split."""
-    minutes = len(result.time) * SAMPLE_MINUTES
-    columns = {"time": np.arange(minutes) / MINUTES_PER_DAY + float(result.time[0])}
+def trajectory_pieces(result: Result) -> Iterator[Columns]:
+    """The same, a week at a time."""
+    time, log, start = sample_times(result), jax.device_get(result.log), 0
+    for names, values in each_block(_signals, result):
+        rows = slice(start, start := start + len(values[0]))
+        signals = dict(zip(names, values, strict=True))
+        yield {"time": time[rows], **signals, **{name: series[rows] for name, series in log.items()}}
+
+
+def sample_times(result: Result) -> np.ndarray:
+    """In days, and in double precision whatever the run's."""
+    return np.arange(result.time.shape[-1]) / SAMPLES_PER_DAY + float(np.ravel(result.time)[0])
+
+
+def actions_table(result: Result, minutes: int = 1) -> Columns:
+    """The mean of what the plant received, over so many minutes. Shares appear only where a flow is split."""
+    rows = len(result.time) * SAMPLE_MINUTES // minutes
+    columns = {"time": np.arange(rows) * minutes / MINUTES_PER_DAY + float(result.time[0])}
     held = {name: float(value) for name, value in result.plant.open_loop.items()}
     split = {
         name.partition("_share")[0]
@@ -43,9 +56,9 @@ def actions_table(result: Result) -> Columns:
     for name, value in held.items():
         if name in result.actions:
             # A lag can leave a closed valve a rounding error below zero.
-            columns[name] = np.asarray(result.actions[name]).reshape(minutes, -1).mean(-1).clip(min=0)
+            columns[name] = np.asarray(result.actions[name]).reshape(rows, -1).mean(-1).clip(min=0)
         elif "_share" not in name or name.partition("_share")[0] in split:
-            columns[name] = np.full(minutes, value)
+            columns[name] = np.broadcast_to(value, rows)
     return columns
 
 
@@ -55,12 +68,20 @@ def emission_columns(tanks: int) -> list[str]:
 
 
 def as_csv(columns: Columns) -> str:
-    text = io.StringIO()
-    table = np.column_stack(list(columns.values()))
-    # Spreadsheets take a number below 1e-307 for text, and no such amount means anything here.
-    table = np.where(np.abs(table) < 1e-30, 0, table)
-    np.savetxt(text, table, fmt="%.10g", delimiter=",", header=heading_line(columns), comments="")
-    return text.getvalue()
+    return "".join(csv_pieces([columns]))
+
+
+def csv_pieces(tables: Iterable[Columns]) -> Iterator[str]:
+    """The text of consecutive parts of one table. That of a long run would take hundreds of megabytes at once."""
+    for number, columns in enumerate(tables):
+        if not number:
+            yield heading_line(columns) + "\n"
+        line, step = ",".join(["%.10g"] * len(columns)) + "\n", 1 + _CELLS_AT_ONCE // len(columns)
+        for start in range(0, len(next(iter(columns.values()))), step):
+            table = np.column_stack([series[start : start + step] for series in columns.values()])
+            # Spreadsheets take a number below 1e-307 for text, and no such amount means anything here.
+            table = np.where(np.abs(table) < 1e-30, 0, table)
+            yield line * len(table) % tuple(table.ravel().tolist())
 
 
 def _signals(result: Trajectory) -> tuple[list[str], list[Array]]:

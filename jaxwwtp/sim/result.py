@@ -1,7 +1,7 @@
 """What a simulation returns."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp._core.arrays import MINUTES_PER_DAY, SAMPLES_PER_DAY, float_leaves
+from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.control.interface import Information
 from jaxwwtp.control.sensors import SensorState
 from jaxwwtp.plant.plant import Plant, PlantState
@@ -53,7 +54,7 @@ def as_checkpoint(start: PlantState | Checkpoint, plant: Plant) -> Checkpoint:
     return start if isinstance(start, Checkpoint) else Checkpoint(float_leaves(start), plant.open_loop)
 
 
-class Result(Trajectory):
+class Result(Trajectory, Shown):
     """A run's samples, from its start up to but not including its end, and its status."""
 
     commands: dict[str, Float[Array, " sample"]]
@@ -73,6 +74,35 @@ class Result(Trajectory):
     def state(self) -> PlantState:
         """The plant at the end of the run."""
         return self.end.state
+
+    def to_frame(self, signals: Iterable[str] | None = None) -> DataFrame:
+        """The run as a pandas data frame, with a row every 15 minutes.
+
+        Args:
+            signals: The columns, such as `["effluent.TN", "KLa5"]`. By default they are those of a run's
+                `trajectory.csv`, and the mean of each manipulated variable over the 15 minutes.
+
+        Returns:
+            A frame whose index is the `time` in days. The result of a batch has `member` and `time`. After a failure
+                the values are NaN.
+        """
+        return views().frames.of_result(self, signals)
+
+    def plot(self, *signals: str, axes: Any = None, label: str | None = None) -> np.ndarray:
+        """Plot signals over time with Matplotlib, one panel for each. Effluent limits are dashed lines.
+
+        To compare two runs, write `axes = first.plot(label="PI")` and then `second.plot(axes=axes, label="MPC")`.
+
+        Args:
+            *signals: Such as `"tank5.S_O"`. By default they are the inflow, the effluent's ammonium, nitrogen and
+                solids, and the three manipulated variables that moved most.
+            axes: Where to draw, one for each signal. Those from an earlier call bring their signals with them.
+            label: This run's name in the legend.
+
+        Returns:
+            The array of Matplotlib's axes.
+        """
+        return views().plot_result(self, signals, axes, label)
 
     def check(self) -> None:
         """Raise, with the cause and a remedy, if the run (or any member of a batch) failed."""

@@ -139,8 +139,9 @@ def _notes(runs: Sequence[Scored]) -> list[str]:
     if runs and all("label" in run.keys for run in runs):
         notes.append(
             "A trial is passed with an EQI no higher than default PI's, and no limit exceeded for more than "
-            f"{ALLOWED_POINTS:g} point of the time longer. Cost is 0.7 EQI + OCI, with the solids in the effluent "
-            "charged as sludge. Over is the time above each limit, in per cent, added up."
+            f"{ALLOWED_POINTS:g} point of the time longer. Cost is OCI + EQI times the plant's weight on "
+            "quality (0.7 in BSM1), with the solids in the effluent charged as sludge. Over is the time above each "
+            "limit, in per cent, added up."
         )
     for field, value, gift in [
         ("state", "true", "the true state"),

@@ -18,5 +18,5 @@ def taxes(prediction: Prediction) -> Array:
     return jnp.mean(rates.pollution(prediction.stream("effluent"), prediction.quote.taxes))
 
 
-EQI = WeightedTerm(effluent_quality, {"balanced": 0.7})
+EQI = WeightedTerm(effluent_quality, {"balanced": lambda plant: plant.costs.quality_weight})
 TAXES = WeightedTerm(taxes, {"money": 1.0})

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from jaxtyping import Array
 
 from jaxwwtp.mpc.prediction import Prediction
+from jaxwwtp.plant.plant import Plant
 
 Term = Callable[[Prediction], Array]
 
@@ -20,4 +21,4 @@ class WeightedTerm(NamedTuple):
     """A built-in term: its cost per day, and its weight by objective. In an objective not listed it has none."""
 
     cost: Term
-    weights: Mapping[str, float]
+    weights: Mapping[str, float | Callable[[Plant], Array]]

@@ -12,7 +12,7 @@ from jaxwwtp.calibration.parameters import FRACTIONS
 from jaxwwtp.files.atomic import write_folder
 from jaxwwtp.layout.writing import plant_text
 from jaxwwtp.report.calibration import digest
-from jaxwwtp.report.calibration.plots import MOST_PANELS, fit_figure, profile_figure
+from jaxwwtp.report.calibration.plots import MOST_PANELS, fit_chart, profile_figure
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.study.calibrations.result import Calibration
 from jaxwwtp.study.calibrations.settings import CalibrationStudy, study_text
@@ -68,7 +68,6 @@ def _fit_csv(calibration: Calibration) -> str:
 def _page(calibration: Calibration, settings: str | None) -> str:
     summary = calibration.summary
     with mpl.rc_context({"font.size": 9}):
-        fit = embedded(fit_figure(calibration))
         profiles = embedded(profile_figure(summary)) if summary["profiles"] else None
     return render(
         "calibration.html",
@@ -79,7 +78,7 @@ def _page(calibration: Calibration, settings: str | None) -> str:
         parameters=digest.parameter_table(summary),
         sensitivities=digest.sensitivity_table(summary),
         signals=digest.signal_table(summary),
-        fit=fit,
+        fit=fit_chart(calibration),
         undrawn=max(len(calibration.agreements) - MOST_PANELS, 0),
         profiles=profiles,
         settings=settings,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxwwtp._core.arrays import SAMPLES_PER_DAY, float_leaves
 from jaxwwtp._core.errors import InputError, unknown_name
+from jaxwwtp._core.showing import Shown
 from jaxwwtp.adaptation.logbook import FLOW, Logbook, Outlook, given_outlook
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.signals import own_signal, usual_signal
@@ -32,7 +33,7 @@ _MORE = 1.1
 
 
 @dataclasses.dataclass(frozen=True)
-class Backtest:
+class Backtest(Shown):
     """What `backtest` found. `jaxwwtp.report.save_backtest` writes its folder."""
 
     forecasts: pd.DataFrame

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.calibration.assessment import (
     Agreement,
     ParameterEstimate,
@@ -24,7 +25,7 @@ from jaxwwtp.study.execution.protocol import Progress
 
 
 @dataclasses.dataclass(frozen=True)
-class Calibration:
+class Calibration(Shown):
     plant: Plant
     """With the fitted values."""
     parameters: dict[str, ParameterEstimate]
@@ -36,6 +37,15 @@ class Calibration:
     agreements: list[Agreement] = dataclasses.field(repr=False)
     simulated: dict[str, np.ndarray] = dataclasses.field(repr=False)
     """`time`, and each measured signal of the fitted plant."""
+
+    def to_frame(self) -> DataFrame:
+        """The fitted parameters as a pandas data frame.
+
+        Returns:
+            A row for each parameter: its `start`, its `value`, the `low` and `high` of its 95 % interval, whether it
+                is `identifiable`, and more.
+        """
+        return views().frames.of_calibration(self)
 
 
 def assess(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxwwtp._core.compiling import rehearsal
+from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.control.faults import WithFaults
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.control.pi import PI, default_pi
@@ -25,7 +26,7 @@ from jaxwwtp.study.scenarios.scenario import Scenario
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class Run(Shown):
     scenario: Scenario
     """With `days` filled in."""
     result: Result
@@ -34,6 +35,14 @@ class Run:
     prices: Prices | None
     summary: dict[str, Any]
     """What `summary.json` holds."""
+
+    def to_frame(self) -> DataFrame:
+        """The scores as a pandas data frame. The time series are in `result.to_frame()`.
+
+        Returns:
+            A row for the controller, and one for the `baseline`, with the columns of `Evaluation.to_frame`.
+        """
+        return views().frames.of_run(self)
 
 
 def run(
