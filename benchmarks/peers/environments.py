@@ -32,11 +32,11 @@ PEERS = {
 }
 
 
-def run_peer(name: str, job: Json) -> Json:
+def run_peer(name: str, job: Json, script: str | None = None) -> Json:
     """The peer's result, with its `version`. Compile caches start empty, so a `first_s` includes compilation."""
     python = interpreter(name)
     with tempfile.TemporaryDirectory() as scratch:
-        result = _launch(python, PEERS[name].script, job, Path(scratch))
+        result = _launch(python, script or PEERS[name].script, job, Path(scratch))
     return {"peer": name, **result}
 
 

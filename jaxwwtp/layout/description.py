@@ -9,6 +9,7 @@ from jaxwwtp._core.errors import InputError, unknown_name
 from jaxwwtp._core.imports import is_import_path
 from jaxwwtp._core.sections import Count, Flag, Number, Positive, Section
 from jaxwwtp._core.toml_file import dotted
+from jaxwwtp.plant.equipment import STORM_FLOW
 from jaxwwtp.plant.plant import QUALITY_WEIGHT
 
 MOST_TANKS = 100
@@ -58,6 +59,7 @@ class DesignInfluent(Section):
     flow: Positive
     to: Destination = 1
     step_feed: Flag = False
+    storm_flow: Annotated[Number, Field(ge=1, le=20)] = STORM_FLOW
     concentrations: dict[str, Number]
 
 

@@ -45,6 +45,7 @@ def equipment(plant: Plant, layout: Layout, tank_names: tuple[str, ...]) -> Equi
         step_feed=layout.influent.step_feed,
         timers=tuple(_timer(*item) for item in layout.timers.items()),
         scored_days=layout.scored_days,
+        storm_flow=layout.influent.storm_flow,
     )
 
 

@@ -16,7 +16,7 @@ from jaxwwtp._core.errors import InputError
 from jaxwwtp._core.imports import import_path
 from jaxwwtp._core.toml_file import nested
 from jaxwwtp.layout.reading import FORMAT, PRESETS, load_plant
-from jaxwwtp.plant.equipment import LoopDesign
+from jaxwwtp.plant.equipment import STORM_FLOW, LoopDesign
 from jaxwwtp.plant.flowsheet import INFLUENT, Node, Pipe
 from jaxwwtp.plant.handles import per_tank
 from jaxwwtp.plant.kinetics import KINETICS
@@ -79,6 +79,7 @@ def layout_text(plant: Plant) -> str:
             "flow": plant.design_inflow.flow,
             "to": works.pop("influent"),
             "step_feed": equipment.step_feed,
+            **({} if equipment.storm_flow == STORM_FLOW else {"storm_flow": equipment.storm_flow}),
             "concentrations": dict(
                 zip(plant.kinetics.components, plant.design_inflow.concentrations, strict=True)
             ),
@@ -101,6 +102,7 @@ def layout_text(plant: Plant) -> str:
 def _has_keys_of_bsm2(plant: Plant) -> bool:
     equipment, units = plant.equipment, plant.units.values()
     of_control = equipment.timers or equipment.scored_days or any(loop.followers for loop in equipment.loops)
+    of_control = of_control or equipment.storm_flow != STORM_FLOW
     return bool(
         of_control or plant.kinetics.water_temperature or any(overrides(own, "accounts") for own in units)
     )

@@ -27,7 +27,7 @@ from jaxwwtp.mpc.planner import Planner
 from jaxwwtp.mpc.prediction import Predictor
 from jaxwwtp.mpc.setpoints import loops_beneath
 from jaxwwtp.mpc.space import PlanSpace, usual_handles
-from jaxwwtp.mpc.terminal import STORM_FLOW, TerminalValue, terminal_value
+from jaxwwtp.mpc.terminal import TerminalValue, terminal_value
 from jaxwwtp.mpc.terms.term import Term
 from jaxwwtp.mpc.weights import IN_MONEY, check_energy_weight, named_weights, trade_off
 from jaxwwtp.plant.pace import with_safe_step
@@ -69,37 +69,66 @@ def economic_mpc(
     plan_ahead: bool = False,
     fallback: Controller | None = None,
     constraints: Constraints | None = None,
-    storm_flow: ArrayLike = STORM_FLOW,
+    storm_flow: ArrayLike | None = None,
     lowest_return: ArrayLike = 0.75,
 ) -> EconomicMPC:
-    """Receding-horizon control by gradients through `plant`, given the true state.
+    """An economic model predictive controller (MPC), which plans by gradients through the plant's model.
+
+    At the start of each period it finds the air and flows that cost least over the horizon, and follows that plan
+    until the next. The cost is a weighted sum of pollution, energy, sludge and penalties on the effluent limits,
+    plus a price on the state in which the plan leaves the plant. It is given the plant's true state, which no real
+    plant has; `digital_twin` is the same controller with sensors alone.
 
     Args:
         plant: The planner's model. It may differ from the plant that is simulated.
-        handles: What it moves: single handles (`KLa5`), kinds (`KLa`, `Qcarb`, `Q0_share`), or set-points
-            (`tank2.S_NO`, or `tank3.S_O+tank5.S_O` for one that two loops share). By default all air, pumps and
-            doses, the first dose of carbon, and step feed if the plant has it.
-        loops: Those that run beneath the plan; by default the plant's own, where there is a set-point.
-        levels: By variable, as in `{"S_O": [0, 1, 2]}`: the values of a set-point if `discrete`, else its range.
-        objective: `balanced` (the default), `OCI`, `bill`, `money`, or `carbon` for the least CO2e.
-        energy_weight: In place of an objective: w, for (1 - w) EQI + w AE, each relative to default PI's.
-        weights: Changes to the objective's weights, by term.
-        terms: Your own terms, each a function of a `Prediction`.
-        prices: With them, energy counts at its price, as far as that is published.
+        handles: The manipulated variables: single ones (`KLa5`), whole kinds (`KLa`, `Qcarb`, `Q0_share`), or
+            set-points (`tank2.S_NO`, or `tank3.S_O+tank5.S_O` for one that two loops share). By default all air,
+            pumps and doses, the first dose of carbon, and step feed if the plant has it.
+        loops: The PI loops that run beneath the plan. By default they are the plant's own, wherever a set-point is
+            among the `handles`.
+        levels: The range of a set-point in g/m³, or its permitted values if `discrete`. They are given by variable,
+            as in `{"S_O": [0, 1, 2]}`.
+        discrete: Whether set-points take only the values in `levels`.
+        objective: `balanced` (the default) weighs pollution against the operating cost. `OCI`, `bill`, `money` and
+            `carbon` minimise the cost index, the electricity bill, that bill with taxes, or the carbon footprint,
+            within the limits.
+        energy_weight: A number w from 0 to 1, in place of an `objective`. The cost is then (1 - w) EQI + w AE, each
+            relative to its value under the default PI loops.
+        weights: Changes to the objective's weights, by term, such as `{"AE": 2}`.
+        terms: Terms of your own, by name. Each is a function from a `Prediction` to a cost per day.
+        prices: Electricity prices. With them, energy counts at its price, as far as that is published.
+        tariff: Fees, a demand charge and pollutant taxes, on top of the `prices`.
         grid: The carbon intensity of electricity over time, in place of the plant's `footprint.per_kwh`.
-        forecast: None for the true future, a random error to put on it, or a `Forecaster`.
-        scenarios: How many futures it plans for. They share the first period's moves.
-        tail: The share of the futures, worst first, whose mean cost it minimises (CVaR). 1 is the mean.
-        seed: Of the futures.
+        forecast: What it knows of the coming influent: None for the true future, a random error to put on that,
+            or a `Forecaster` that works from the past.
+        scenarios: How many possible futures of the `forecast` it plans for. They share the first period's moves.
+        tail: The share of those futures, worst first, whose mean cost it minimises (CVaR). 1 is the mean of all.
+        seed: The seed from which the futures are drawn.
+        horizon_hours: How far each plan looks ahead.
         period_minutes: How often it plans.
         block_minutes: How long each planned value holds.
-        step_minutes: Of the planner's model. Longer is faster, but underrates a storm's surge of solids.
-        iterations: The most gradients for each plan. An easy one takes fewer.
+        step_minutes: The time step of the planner's model. A longer one is faster, but underrates a storm's surge
+            of solids.
+        iterations: The most gradients that one plan may take. An easy plan takes fewer.
         plan_ahead: Whether each plan takes effect a period late, which leaves that long to compute it.
-        fallback: Takes over when planning fails and the last good plan has run out; by default `default_pi`.
-        constraints: The operator's, on the sludge, the oxygen, the blower, the handles' rates and daily means.
-        storm_flow: The settler must be able to take this many times the design flow for days on end.
-        lowest_return: The least Qr, as a share of its open-loop value. Sludge must not be stored in the settler.
+        fallback: The controller that takes over when planning fails and the last good plan has run out. By default
+            it is `default_pi`.
+        constraints: The operator's bounds on the sludge, the oxygen, the blower, rates of change and daily means.
+        storm_flow: The settler must be able to take this many times the design flow for days on end, which limits
+            the sludge that is kept. By default it is the plant's `influent.storm_flow`, 1.5 unless its file has one.
+        lowest_return: The least return sludge flow, as a share of its open-loop value. Without it the planner would
+            store sludge in the settler.
+
+    Returns:
+        The controller, for `simulate`.
+
+    Raises:
+        InputError: If a setting is impossible, or names something that the plant does not have.
+
+    Examples:
+        >>> mpc = ww.economic_mpc(ww.bsm1(), weights={"AE": 2})
+        >>> mpc.plan_every_minutes, mpc.information.forecast
+        (90, 'perfect')
     """
     blocks = block_count(horizon_hours, period_minutes, block_minutes)
     period_blocks = int(period_minutes // block_minutes)
@@ -107,6 +136,7 @@ def economic_mpc(
         raise InputError(f"To plan ahead, horizon_hours ({horizon_hours:g}) must span two periods. Raise it.")
     check_iterations(iterations)
     _check_futures(forecast, scenarios, tail)
+    storm_flow = plant.equipment.storm_flow if storm_flow is None else storm_flow
     _check_protection(as_float(storm_flow), as_float(lowest_return))
     plant, foresight = with_safe_step(float_leaves(plant)), as_foresight(plant, forecast, seed)
     space = PlanSpace(plant, usual_handles(plant) if handles is None else handles, levels, discrete=discrete)

@@ -22,6 +22,7 @@ from jaxwwtp.mpc.objective import Objective
 from jaxwwtp.mpc.prediction import Predictor
 from jaxwwtp.mpc.setpoints import own_setpoints
 from jaxwwtp.mpc.space import Plan
+from jaxwwtp.plant.equipment import STORM_FLOW
 from jaxwwtp.plant.handles import Handles
 from jaxwwtp.plant.parts import sludge_inventory, tank_contents
 from jaxwwtp.plant.plant import Plant, PlantState
@@ -38,8 +39,6 @@ _FIRST_STEP, _LAST_STEP = 0.02, 0.001
 _SLUDGE_STIFFNESS = 25.0
 # The cycle's prices are trusted up to this many times its sludge.
 _MOST_SLUDGE = 1.6
-# In design flows, for days on end. A higher peak is met by step feed, and by the room above the blanket.
-STORM_FLOW = 1.5
 # Added to every concentration, in g/m³, this leaves growth short of nothing.
 _AMPLE = 3.0
 

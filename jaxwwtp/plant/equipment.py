@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# A higher peak is met by step feed, and by the room above the blanket.
+STORM_FLOW = 1.5
+
 
 class Recycle(NamedTuple):
     """A further pump, beside Qa, from one tank to another. Tanks count from 1."""
@@ -54,3 +57,5 @@ class Equipment(NamedTuple):
     """They belong to the usual control, like the loops."""
     scored_days: tuple[float, float] | None = None
     """From and until, of a run that is at least that long."""
+    storm_flow: float = STORM_FLOW
+    """The wet-weather flow that the settlers must take for days on end, as a multiple of the design flow."""

@@ -38,7 +38,7 @@ class PlannerSettings(ControllerSettings):
     scenarios: Annotated[Count, Field(le=MOST_SCENARIOS)] = _MPC["scenarios"]
     tail: Annotated[Number, Field(gt=0, le=1)] = _MPC["tail"]
     discrete: Flag = _MPC["discrete"]
-    storm_flow: Annotated[Number, Field(ge=1, le=20)] = _MPC["storm_flow"]
+    storm_flow: Annotated[Number, Field(ge=1, le=20)] | None = _MPC["storm_flow"]
     lowest_return: Annotated[Number, Field(le=1)] = _MPC["lowest_return"]
     oxygen_levels: tuple[Oxygen, ...] | None = None
     nitrate_levels: tuple[Nitrate, ...] | None = None
