@@ -7,6 +7,8 @@ import importlib
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
+from jaxwwtp._core.lazy import loader
+
 if TYPE_CHECKING:
     from jaxwwtp._core.errors import InputError, SimulationError
     from jaxwwtp._core.runtime import configure
@@ -78,12 +80,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
-    if name in _submodules():
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return loader(__name__, _HOMES)(name)
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,7 @@ import pytest
 
 import jaxwwtp as ww
 from jaxwwtp._core import cache
-from jaxwwtp._core.compiling import compiled, rehearsal
+from jaxwwtp._core.compiling import compiled, compiled_and_kept, rehearsal
 from jaxwwtp._core.packed import Packed
 from jaxwwtp._core.structures import as_plain, from_plain, has_plain_form
 from jaxwwtp.cli.cache import cache as show_cache
@@ -71,6 +71,21 @@ def test_code_that_a_script_replaced_is_neither_ignored_nor_kept(as_new_process,
         patch.setattr(aeration, name, value)
         patched = first_volume()
     assert (before, patched, first_volume()) == (1024, volume, 1024)
+
+
+def test_a_kept_result_serves_the_same_numbers_and_code_only(
+    as_new_process, plant, compilations, monkeypatch
+):
+    def call(celsius):
+        celsius = jnp.float64(celsius)
+        compilations.clear()
+        warm, note = compiled_and_kept(warmed)(plant, celsius)
+        assert jax.tree.structure(warm) == jax.tree.structure(plant) and note == "none"
+        return bool(compilations), round(np.asarray(warm.volumes)[0])
+
+    assert [call(16), call(16), call(17)] == [(True, 1024), (False, 1024), (True, 1049)]
+    monkeypatch.setattr(aeration, "_TRANSFER_PER_DEGREE", 2.0)
+    assert call(16) == (True, 2000)
 
 
 def test_a_users_own_class_is_always_traced(as_new_process, plant, tmp_path):

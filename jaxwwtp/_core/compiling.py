@@ -12,7 +12,7 @@ import numpy as np
 from jax._src.core import trace_state_clean
 
 from jaxwwtp._core.packed import Packed
-from jaxwwtp._core.traces import replayed
+from jaxwwtp._core.traces import recalled, replayed
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -30,7 +30,7 @@ class compiled(Generic[Arguments, Value]):
     """
 
     def __init__(self, function: Callable[Arguments, Value]) -> None:
-        name = f"{function.__module__}.{function.__qualname__}"
+        self._name = name = f"{function.__module__}.{function.__qualname__}"
 
         def packed(arguments: Packed) -> Packed:
             positional, named = arguments.unpacked()
@@ -55,11 +55,21 @@ class compiled(Generic[Arguments, Value]):
         program = self._on(device.platform)
         with contextlib.nullcontext() if device == _usual_device() else jax.default_device(device):
             if (known := _rehearsed_results.get()) is None:
-                return program(arguments).unpacked()
+                return self._run(program, arguments, device.platform).unpacked()
             key = program, arguments.layout, *map(jax.typeof, arguments.arrays)
             if key not in known:
                 known[key] = _rehearsed(program, arguments)
             return known[key].unpacked()
+
+    def _run(self, program: Callable[[Packed], Packed], arguments: Packed, platform: str) -> Packed:
+        return program(arguments)
+
+
+class compiled_and_kept(compiled[Arguments, Value]):
+    """The same for a program that runs for seconds and has a small result, which is kept on disk."""
+
+    def _run(self, program: Callable[[Packed], Packed], arguments: Packed, platform: str) -> Packed:
+        return recalled(self._name, program, arguments, platform)
 
 
 @contextlib.contextmanager

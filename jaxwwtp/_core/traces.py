@@ -1,12 +1,13 @@
-"""Traced programs on disk, so that a later process need not trace them again.
+"""Traced programs on disk, so that a later process need not trace them again, and the results of the slowest.
 
-An entry is a line with a checksum, a line of JSON, and the program as `jax.export` writes it. One that is missing,
-damaged or made by other code costs only the time to trace again.
+An entry is a line with a checksum, a line of JSON, and the program as `jax.export` writes it or the result as NumPy
+does. One that is missing, damaged or made by other code costs only the time to make it again.
 """
 
 import contextlib
 import dataclasses
 import hashlib
+import io
 import json
 import os
 import threading
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
@@ -45,16 +47,30 @@ def replayed(name: str, function: Callable[[Packed], Packed], arguments: Packed,
     if path is None:
         return function(arguments)
     code, traceable = live_digests(), jax.jit(function)
-    found = None
-    with contextlib.suppress(OSError):
-        found = _opened(path.read_bytes(), code)
+    found = _read(path, code)
     if found is None and (entry := _entry(traceable, arguments, platform, code)):
         found = _opened(entry, code)
         _write(path, entry)
     if found is None:
         return traceable(arguments)
-    program, layout = found
-    return Packed(_stored_p.bind(*arguments.arrays, program=_Program(program)), layout)
+    program = _Program(jax.export.deserialize(bytearray(found[0])))
+    return Packed(_stored_p.bind(*arguments.arrays, program=program), found[1])
+
+
+def recalled(name: str, function: Callable[[Packed], Packed], arguments: Packed, platform: str) -> Packed:
+    """`function(arguments)` outside `jit`, or its stored result for these very numbers."""
+    if (path := _path(name, arguments, platform)) is None:
+        return function(arguments)
+    numbers = b"".join(np.asarray(array).tobytes() for array in arguments.arrays)
+    path, code = path.with_name(f"{path.name}-{hashlib.sha256(numbers).hexdigest()}"), live_digests()
+    if found := _read(path, code):
+        with np.load(io.BytesIO(found[0]), allow_pickle=False) as stored:
+            return Packed(jax.device_put(list(stored.values())), found[1])
+    result, content = function(arguments), io.BytesIO()
+    np.savez(content, *jax.device_get(result.arrays))
+    if entry := _sealed(content.getvalue(), result.layout, code):
+        _write(path, entry)
+    return result
 
 
 def _path(name: str, arguments: Packed, platform: str) -> Path | None:
@@ -77,25 +93,39 @@ def _entry(traceable: Any, arguments: Packed, platform: str, code: dict[str, int
     layout = traceable.eval_shape(Packed(shapes, arguments.layout)).layout
     flat = jax.jit(lambda *arrays: traceable(Packed(list(arrays), arguments.layout)).arrays)
     try:
+        program = jax.export.export(flat, platforms=[platform])(*shapes).serialize()
+    except (NotImplementedError, ValueError):  # such as for a callback to the host
+        return None
+    return _sealed(bytes(program), layout, code)
+
+
+def _sealed(content: bytes, layout: Any, code: dict[str, int]) -> bytes | None:
+    try:
         if from_plain(plain := as_plain(layout)) != layout:
             return None
-        program = jax.export.export(flat, platforms=[platform])(*shapes).serialize()
-    except (NoPlainFormError, NotImplementedError, ValueError):  # such as for a callback to the host
+    except NoPlainFormError:
         return None
-    body = json.dumps({"code": code, "layout": plain}).encode() + b"\n" + zlib.compress(program, 1)
+    body = json.dumps({"code": code, "layout": plain}).encode() + b"\n" + zlib.compress(content, 1)
     return b"%d\n" % zlib.crc32(body) + body
 
 
-def _opened(entry: bytes, code: dict[str, int]) -> tuple[Any, Any] | None:
+def _read(path: Path, code: dict[str, int]) -> tuple[bytes, Any] | None:
+    try:
+        return _opened(path.read_bytes(), code)
+    except OSError:
+        return None
+
+
+def _opened(entry: bytes, code: dict[str, int]) -> tuple[bytes, Any] | None:
     checksum, _, body = entry.partition(b"\n")
     if not body or checksum != b"%d" % zlib.crc32(body):
         return None
-    text, _, program = body.partition(b"\n")
+    text, _, content = body.partition(b"\n")
     header = json.loads(text)
     if any(code.get(module, digest) != digest for module, digest in header["code"].items()):
         return None
     try:
-        return jax.export.deserialize(bytearray(zlib.decompress(program))), from_plain(header["layout"])
+        return zlib.decompress(content), from_plain(header["layout"])
     except NoPlainFormError:
         return None
 

@@ -13,7 +13,6 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxwwtp.report import digest
-from jaxwwtp.report.advice import start_label
 from jaxwwtp.report.comparison import tables as comparison_tables
 from jaxwwtp.study.execution.protocol import Progress
 from jaxwwtp.twin import Advice
@@ -114,5 +113,5 @@ def show_advice(advice: Advice) -> None:
         table.add_row(f"+{hour}", *(f"{value:.{0 if value >= 30 or not value else 1}f}" for value in values))
     note = "Handles are hourly means. The effluent, in g/m³, is the top of its 90 % band."
     Console(highlight=False).print(
-        Text(f"Advice from {start_label(advice)}", style="bold"), table, note, sep="\n"
+        Text(f"Advice from {digest.start_label(advice)}", style="bold"), table, note, sep="\n"
     )

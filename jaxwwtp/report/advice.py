@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxwwtp._core.arrays import SAMPLE_MINUTES
 from jaxwwtp.files.atomic import write_folder
+from jaxwwtp.report.digest import start_label
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.report.tables import as_csv
 from jaxwwtp.study.advice.advising import Consultation
@@ -29,10 +30,6 @@ def save_advice(consultation: Consultation, folder: Path) -> None:
     texts = [_schedule(advice), page, json.dumps(summary, indent=2, allow_nan=False) + "\n"]
     consultation.twin.save(folder / STATE_FILE)
     write_folder(folder, dict(zip(ADVICE_FILES, texts, strict=True)), overwrite=True)
-
-
-def start_label(advice: Advice) -> str:
-    return f"{advice.start:%Y-%m-%d %H:%M} UTC" if advice.start else f"day {advice.time[0]:g}"
 
 
 def _schedule(advice: Advice) -> str:

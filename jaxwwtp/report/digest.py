@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxwwtp.metrics.indices import INDICES
 from jaxwwtp.study.controllers import label_of
+from jaxwwtp.twin import Advice
 
 _KINDS = {"synthetic": "synthetic", "official": "official", "constant": "built-in", "file": "file"}
 _TOTALS_AND_BILLS = {
@@ -42,6 +43,10 @@ def title(summary: Mapping[str, Any]) -> str:
     influent = summary["influent"]
     plant = "" if summary["plant"] == "bsm1" else f"{summary['plant']}: "
     return f"{plant}{controller_label(summary)} on {influent['name']} ({_KINDS[influent['kind']]} influent)"
+
+
+def start_label(advice: Advice) -> str:
+    return f"{advice.start:%Y-%m-%d %H:%M} UTC" if advice.start else f"day {advice.time[0]:g}"
 
 
 def caveats(summary: Mapping[str, Any]) -> list[str]:

@@ -3,10 +3,12 @@
 import base64
 import functools
 import io
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @functools.cache
@@ -21,7 +23,7 @@ def render(template: str, **content: Any) -> str:
     return templates().get_template(template).render(**content)
 
 
-def embedded(figure: Figure) -> str:
+def embedded(figure: "Figure") -> str:
     """The `src` of an image."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})

@@ -1,10 +1,8 @@
 """The report: one page that needs no other file and no network."""
 
-import matplotlib as mpl
-
-from jaxwwtp.report import digest, plots
+from jaxwwtp.report import bars, digest
 from jaxwwtp.report.drawing import flow_sheet
-from jaxwwtp.report.html import embedded, render
+from jaxwwtp.report.html import render
 from jaxwwtp.report.series import run_charts
 from jaxwwtp.study.running.runner import Run
 from jaxwwtp.study.scenarios.scenario_file import scenario_text
@@ -12,12 +10,6 @@ from jaxwwtp.study.scenarios.scenario_file import scenario_text
 
 def report_html(run: Run) -> str:
     summary = run.summary
-    with mpl.rc_context({"font.size": 9}):
-        figures = {"cost": embedded(plots.cost_figure(summary, run.result.plant))}
-        if "MET" in summary["indices"]:
-            figures["energy"] = embedded(plots.energy_figure(summary))
-        if "footprint" in summary:
-            figures["footprint"] = embedded(plots.footprint_figure(summary))
     return render(
         "report.html",
         title=digest.title(summary),
@@ -25,7 +17,9 @@ def report_html(run: Run) -> str:
         columns=[digest.controller_label(summary), digest.BASELINE],
         indices=[*digest.index_rows(summary), *digest.sludge_rows(summary)],
         limits=digest.limit_rows(summary),
-        figures=figures,
+        cost=bars.cost_bars(summary, run.result.plant),
+        energy=list(bars.energy_bars(summary)) if "MET" in summary["indices"] else [],
+        footprint=list(bars.footprint_bars(summary)) if "footprint" in summary else [],
         charts=run_charts(run),
         sheet=flow_sheet(run.result.plant),
         summary=summary,

@@ -5,14 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from jaxwwtp._core.arrays import SAMPLE_MINUTES
 from jaxwwtp.metrics.accounts import digesters
 from jaxwwtp.metrics.sludge import sludge_series
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.report.charts import OTHER_COLOUR, OWN_COLOUR, PLAIN_COLOUR, Chart, Curve, Panel
+from jaxwwtp.report.charts import COLOURS, OTHER_COLOUR, OWN_COLOUR, PLAIN_COLOUR, Chart, Curve, Panel
 from jaxwwtp.report.digest import BASELINE, controller_label
 from jaxwwtp.report.tables import Columns, actions_table, emission_columns, trajectory_table
 from jaxwwtp.sim.result import Result
@@ -97,9 +95,8 @@ def _columns(result: Result, summary: Mapping[str, Any]) -> Columns:
 
 
 def _by_tank(columns: Columns, plant: Plant) -> Panel:
-    colours = colormaps["viridis"](np.linspace(0.9, 0.05, plant.tank_count))
     curves = [
-        Curve(f"Tank {tank + 1}", to_hex(colours[tank]), columns["time"], columns[name])
+        Curve(f"Tank {tank + 1}", COLOURS[tank % len(COLOURS)], columns["time"], columns[name])
         for tank, name in enumerate(emission_columns(plant.tank_count))
     ]
     return Panel("By tank", "kg N/d", curves)

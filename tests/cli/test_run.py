@@ -63,10 +63,8 @@ def test_the_table_and_the_report_stand_beside_pi(command):
     assert re.search(r"Open loop +Default PI.*Aeration energy, AE +kWh/d +3341 ", done.out, re.DOTALL)
     assert "synthetic" in done.out
     page = Path(done.out.split("Report: ")[1].strip()).read_text()
-    assert (
-        len(re.findall(r'src="data:image/png', page)) == page.count("src=") == 1 < page.count('class="chart"')
-    )
-    assert "http" not in re.sub(r'src="[^"]*"', "", page)
+    assert page.count('class="chart"') == 2 and 'title="Aeration: 3341"' in page
+    assert "src=" not in page and "http:" not in page and "https:" not in page
 
 
 @pytest.mark.slow

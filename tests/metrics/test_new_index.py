@@ -9,7 +9,6 @@ import jaxwwtp as ww
 from jaxwwtp.cli.app import main
 from jaxwwtp.metrics.indices import INDICES
 from jaxwwtp.metrics.indices.index import Index
-from jaxwwtp.report.plots import cost_figure
 
 WINDOW = (1 / 12, 5 / 12)
 # BSM1 wastes 385 m³/d, which the open loop and the PI loops both leave alone.
@@ -53,8 +52,7 @@ def test_it_reaches_the_summary_the_terminal_the_report_and_a_comparison(plant, 
     assert "GAS" not in summary["indices"]
     for text in [table, (folder / "report.html").read_text()]:
         assert all(part in text for part in ["Hauled, HAUL", "Ml/d", "0.385"])
-    legend = [text.get_text() for text in cost_figure(summary, plant).legends[0].get_texts()]
-    assert "Hauled \N{MULTIPLICATION SIGN} -100" in legend
+    assert "Hauled \N{MULTIPLICATION SIGN} -100" in (folder / "report.html").read_text()
 
     compared = printed("compare", folder, "--out", tmp_path / "compared")
     assert "HAUL" in compared and "0.385" in compared
