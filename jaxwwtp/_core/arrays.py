@@ -27,7 +27,17 @@ def as_float(value: Any) -> Array:
 
 
 def parameter(default: Any = dataclasses.MISSING) -> Any:
-    """A module's field that stores whatever number it is given as a float array."""
+    """Declare a numeric field of your own kinetics or unit, as in `mu: float = parameter(0.5)`.
+
+    Whatever number the field is given is stored as a float array, so that it can be differentiated, batched and fitted,
+    and so that a new value needs no new compilation.
+
+    Args:
+        default: The field's default value. Without one, the field is required.
+
+    Returns:
+        The field's declaration, for the body of an equinox module.
+    """
     return eqx.field(default=default, converter=as_float)
 
 

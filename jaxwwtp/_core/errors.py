@@ -5,11 +5,33 @@ from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
-    """An argument, setting or file is wrong. The message names the cause and the remedy."""
+    """An argument, a setting or a file is wrong. The message names the cause and the remedy.
+
+    It is a `ValueError`. On the command line it ends the command with exit status 2.
+
+    Examples:
+        >>> try:
+        ...     ww.synthetic_influent("strom")
+        ... except ww.InputError as error:
+        ...     print(error)
+        Unknown synthetic weather 'strom'. Did you mean 'storm'? Choose from: dry, rain, storm, constant.
+    """
 
 
 class SimulationError(RuntimeError):
-    """A computation diverged or left physical bounds, so it has no score."""
+    """A computation diverged or left physical bounds, so it has no score.
+
+    It is a `RuntimeError`. On the command line it ends the command with exit status 1. Compiled code cannot raise it:
+    under `jax.jit` or `jax.vmap`, a failed run has a `status` and NaN scores instead.
+
+    Examples:
+        >>> trickle = ww.synthetic_influent("dry", catchment=ww.inputs.Catchment(mean_flow=100))
+        >>> try:
+        ...     ww.simulate(ww.bsm1(), trickle)
+        ... except ww.SimulationError as error:
+        ...     print(str(error)[:38])
+        The waste flow Qw exceeds the influent
+    """
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:

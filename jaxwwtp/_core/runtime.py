@@ -26,11 +26,25 @@ _FIRST_UNTRIED_JAX = (0, 13)
 
 
 def configure(*, float64: bool = True, cache: bool = True, device: str | None = None) -> None:
-    """Set JAX up for this plant: float64, an on-disk cache, and fast loops and solves on the CPU.
+    """Set JAX up for plant simulation: float64, a cache on disk, and fast loops and solves on the CPU.
 
-    Call it before any array is made. Results are right without it, but in float32 and slower.
-    `device`, `"cpu"` or `"gpu"`, is where all work goes. By default a single run stays on the CPU, and batches
-    and trainings take a GPU if JAX finds one.
+    Call it once, before any array is made. Results are right without it, but in float32 and slower. The settings hold
+    for the whole process, and importing jaxwwtp changes none of them.
+
+    Args:
+        float64: Whether to compute in double precision. JAX's own default is single precision.
+        cache: Whether to keep compiled programs on disk, so that later processes need not compile them again. They go
+            to the user's cache folder, or to the one that the environment variable `JAXWWTP_CACHE` names.
+        device: `"cpu"` or `"gpu"`, to send all work there. By default a single run stays on the CPU, and batches and
+            trainings take a GPU if JAX finds one.
+
+    Raises:
+        InputError: If JAX finds no such device.
+
+    Examples:
+        >>> ww.configure()
+        >>> print(ww.bsm1().volumes.dtype)
+        float64
     """
     import jax
 

@@ -41,20 +41,27 @@ _TRAJECTORY_BYTES = 8e9
 
 
 class Batch(eqx.Module, Shown):
-    """Every array has the members first."""
+    """What `simulate_batch` returns. Every array in it has the members along its first axis.
+
+    Attributes:
+        scores: The members' scores, which are NaN for one that failed.
+        status: Each member's `Status` code, which is 0 if it ran to its end.
+        failed_at: The day on which each member failed, or NaN.
+        end: Where each member ended. Pass it to `simulate_batch` as `state` to go on.
+        trajectories: The time series, if they were asked for, and otherwise None.
+        varied: What was given as `vary`, and the seeds if there are several.
+    """
 
     scores: Evaluation
-    """NaN for a member that failed."""
     status: Array
     failed_at: Array
     end: Checkpoint
-    """Pass it as `state` to go on."""
     trajectories: Result | None
     varied: dict[str, Array] = eqx.field(default_factory=dict)
-    """What was given as `vary`, and the seeds if there are several."""
 
     @property
     def ok(self) -> Bool[Array, " member"]:
+        """Whether each member ran to its end without a failure."""
         return self.status == Status.OK
 
     def to_frame(self) -> DataFrame:
@@ -82,16 +89,47 @@ def simulate_batch(
     device: str | Sequence[Device] | None = None,
     progress: bool = True,
 ) -> Batch:
-    """`simulate` and `evaluate` for many members. A list or series gives one for each; the rest is shared.
+    """Simulate and score many variants of a run at once, on all cores or on a GPU.
+
+    Each variant is a member of the batch. An argument that is a list gives one value for each member, and any other is
+    shared by all. A member that fails does not raise: it gets NaN scores, and there is one warning for the batch. This
+    function cannot run under `jax.jit`, `jax.vmap` or `jax.grad`; use `jax.vmap` over `simulate` there.
 
     Args:
-        vary: Numbers that differ, by path, as in `{"plant.kinetics.mu_A": np.linspace(0.4, 0.6, 1000)}`.
-        state: By default each member's own open-loop steady state.
-        disturbance: Makes each member's influent from `influent` and its seed, as the stochastic models do.
-        trajectories: Whether to keep them. Otherwise they are reduced to scores as the run goes.
-        device: `"cpu"`, `"gpu"` or a list of JAX devices; by default all of JAX's default kind. The results are
-            on the first.
-        progress: Whether to show a bar, where there is a terminal or a notebook.
+        plant: One plant, or a list of plants that differ only in their numbers.
+        influent: One influent, or a list of them.
+        vary: The numbers that differ, by dotted path, with one value for each member, as in `{"plant.kinetics.mu_A":
+            np.linspace(0.4, 0.6, 1000)}`.
+        seed: The seed of the sensor noise and of `disturbance`, or a series with one for each member.
+        days: The length of each run in days, a multiple of 15 minutes. By default it is the influent's duration.
+        state: Where to start, or a list of starts. By default each member starts from its own open-loop steady state.
+            The `end` of an earlier batch continues that batch.
+        controller: One controller, or a list of controllers that differ only in their numbers. By default the plants
+            run in open loop.
+        disturbance: A random model, such as `RandomWeather()`, that makes each member's influent from `influent` and
+            the member's seed. By default the influent is used as it is.
+        solver: As for `simulate`.
+        window: The first and the last day that are scored, as for `evaluate`.
+        trajectories: Whether to keep the time series. Otherwise they are reduced to scores as the run goes, which takes
+            far less memory.
+        device: `"cpu"`, `"gpu"` or a list of JAX devices. By default all devices of JAX's default kind are used. The
+            results are on the first.
+        progress: Whether to show a progress bar, where there is a terminal or a notebook.
+
+    Returns:
+        A `Batch`, in which every array has the members along its first axis.
+
+    Raises:
+        InputError: If the members do not fit together, or the trajectories would take more than 8 GB.
+
+    Examples:
+        Faster nitrifiers leave less ammonium in the effluent.
+
+        >>> vary = {"plant.kinetics.mu_A": [0.45, 0.5, 0.55]}
+        >>> batch = ww.simulate_batch(ww.bsm1(), ww.synthetic_influent("dry"), vary=vary)
+        >>> slow, usual, fast = batch.scores.effluent_mean["S_NH"].tolist()
+        >>> slow > usual > fast
+        True
     """
     parts = {
         **{"plant": plant, "influent": influent, "state": state, "disturbance": disturbance},

@@ -84,7 +84,26 @@ def with_wasting_loop(plant: Plant, loops: PI) -> PI:
 
 
 def adaptive_loops(plant: Plant, *, wasting_loop: bool = False) -> Adaptive:
-    """The plant's own loops, made adaptive."""
+    """Replace the plant's PI loops by the adaptive loops of Sadeghassadi et al.
+
+    With the set-point r, the reading y and the error e = y - r, each loop gives u and adapts its two gains by
+
+        u = θ1 r - θ2 y - K e,    θ1' = -γ (r e + ν |e| θ1),    θ2' = γ (y e - ν |e| θ2)
+
+    The paper gives no K, γ or ν. Here K is the PI loop's gain, γ gives that loop's integral time, and ν bounds the
+    gains at twice what the handle's range takes.
+
+    Args:
+        plant: The plant whose loops are made adaptive.
+        wasting_loop: Whether to add the paper's third loop, which holds the nitrate in the last tank at 7 g N/m³ by
+            wasting less sludge. On BSM1 it stops wasting altogether, which is not sustainable.
+
+    Returns:
+        The controller.
+
+    Raises:
+        InputError: If one of the plant's loops runs in cycles, or has a set-point of zero.
+    """
     loops = default_pi(plant)
     if any(loop.cycle_minutes or not loop.setpoint > 0 for loop in loops.loops):
         raise InputError(

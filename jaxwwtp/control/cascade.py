@@ -52,7 +52,23 @@ def abac(
     lowest_oxygen: ArrayLike = 0.3,
     highest_oxygen: ArrayLike = 2.5,
 ) -> Cascade:
-    """Ammonium in the last aerated tank of each line sets the oxygen in all of its aerated tanks."""
+    """Build ammonium-based aeration control (ABAC), a cascade of PI loops.
+
+    In each line, an outer loop on the ammonium in the last aerated tank moves the dissolved oxygen set-point of all its
+    aerated tanks. The inner loops are those of `fixed_oxygen`.
+
+    Args:
+        plant: The plant to control.
+        ammonium_setpoint: The ammonium to hold, in g N/m³.
+        lowest_oxygen: The lowest oxygen set-point that the outer loop may ask for, in g/m³.
+        highest_oxygen: The highest one, in g/m³.
+
+    Returns:
+        The controller. It logs the oxygen set-points.
+
+    Raises:
+        InputError: If no tank is aerated in open loop, or the range of the oxygen is empty.
+    """
     if not (trains := aerated_trains(plant)):
         raise InputError("abac needs a tank that is aerated in open loop. Give one some air.")
     if is_concrete((lowest_oxygen, highest_oxygen)) and not lowest_oxygen < highest_oxygen:  # type: ignore[operator]

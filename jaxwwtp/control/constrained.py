@@ -46,7 +46,19 @@ class Constrained(Wrapper):
 
 
 def constrained(controller: Controller, plant: Plant, constraints: Constraints | None) -> Controller:
-    """`controller`, with each command moved to the nearest that the blower and the rate limits allow."""
+    """Impose the blower's range and the rate limits on any controller.
+
+    Each command is moved to the nearest one that they allow. The other constraints, such as on the sludge age, are not
+    imposed here, since only a planner can keep them.
+
+    Args:
+        controller: The controller whose commands are limited.
+        plant: The plant that it controls.
+        constraints: The operator's constraints, or None.
+
+    Returns:
+        The wrapped controller, or `controller` itself if there is neither a blower capacity nor a rate limit.
+    """
     if constraints is None or not constraints.bind_handles:
         return controller
     constraints.check(plant)

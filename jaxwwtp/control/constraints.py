@@ -25,22 +25,30 @@ def _by_name(values: Mapping[str, ArrayLike]) -> dict[str, Array]:
 
 
 class Constraints(eqx.Module):
-    """What is left out is not constrained."""
+    """What an operator asks of a controller, beyond the ranges of the manipulated variables.
+
+    What is left out is not constrained. Pass it to `economic_mpc` or `digital_twin` to plan within it, and to
+    `constrained` to impose the blower's range and the rate limits on any controller.
+
+    Attributes:
+        sludge_age: The lowest and the highest sludge age (SRT), in days.
+        mlss: The lowest and the highest mean of the suspended solids in the tanks (MLSS), in g/m³.
+        lowest_oxygen: The least dissolved oxygen in every tank that is aerated in open loop, in g/m³.
+        blower_capacity: The most that the air handles may add up to, in their own unit: 1/d for KLa, m³/d for air
+            flows.
+        blower_turndown: The least that they may add up to, as a share of `blower_capacity`.
+        rate_limits: The most that a handle may change in an hour, in its own unit, by its name (`KLa5`) or its kind
+            (`KLa`).
+        daily_limits: The highest flow-weighted mean from one midnight to the next, by effluent variable, in g/m³.
+    """
 
     sludge_age: Parameter = eqx.field(default=None, converter=_optional)
-    """The lowest and the highest, in days."""
     mlss: Parameter = eqx.field(default=None, converter=_optional)
-    """The lowest and the highest mean of the suspended solids in the tanks, g/m³."""
     lowest_oxygen: Parameter = eqx.field(default=None, converter=_optional)
-    """In every tank that is aerated in open loop, g/m³."""
     blower_capacity: Parameter = eqx.field(default=None, converter=_optional)
-    """The most that the air handles may add up to, in their own unit."""
     blower_turndown: Parameter = parameter(0.0)
-    """The least that they may add up to, as a share of the capacity."""
     rate_limits: dict[str, Parameter] = eqx.field(default_factory=dict, converter=_by_name)
-    """By handle or by kind, such as `KLa`: the most that it may change in an hour."""
     daily_limits: dict[str, Parameter] = eqx.field(default_factory=dict, converter=_by_name)
-    """By effluent variable: the highest flow-weighted mean from one midnight to the next, g/m³."""
 
     @property
     def bind_handles(self) -> bool:

@@ -54,13 +54,25 @@ def out_of_service(
     days: ArrayLike = jnp.inf,
     unit: str | None = None,
 ) -> Outage:
-    """`controller`, with one line shut off from day `start`: its feed goes to the others, and its air and pumps stop.
+    """Take one of a plant's parallel lines out of service for a while, under any controller.
 
-    The controller is told once that has happened. The planners then plan for the lines that remain.
+    The line's feed goes to the others, and its air and pumps stop. The controller is told once that has happened, and
+    planners then plan for the lines that remain.
 
     Args:
-        line: Its number, from 1.
-        unit: One of its units, if the plant has several separate sets of lines, such as tanks and settlers.
+        controller: The controller that runs the plant.
+        plant: A plant with several lines.
+        line: The number of the line, counted from 1.
+        start: The day on which it is shut off.
+        days: For how many days. By default it never comes back.
+        unit: The name of one of the line's units, if the plant has separate sets of lines, such as of tanks and of
+            settlers. By default it is the first unit with several lines.
+
+    Returns:
+        The wrapped controller.
+
+    Raises:
+        InputError: If the plant has no such line, or one of the line's handles cannot go to zero.
     """
     sheet = plant.flowsheet
     several = [node.name for node in sheet.nodes if node.lines > 1]

@@ -19,7 +19,31 @@ from jaxwwtp.plant.typical import aerated_tanks, typical_loop
 
 
 class Loop(eqx.Module):
-    """Holds `signal` at `setpoint` by moving `handle` between `low` and `high`. Times are in days."""
+    """The settings of one PI loop, for `PI`. It holds a signal at a set-point by moving one handle.
+
+    With the error e = setpoint - reading, the command is
+
+        u = gain (e + ∫ e dt / integral_time)
+
+    kept between `low` and `high`. While it is held at either, back-calculation keeps the integral from winding up.
+
+    Attributes:
+        signal: What is measured, such as `"tank5.S_O"`.
+        handle: The manipulated variable, such as `"KLa5"`.
+        sensor: The sensor that measures the signal.
+        setpoint: The value to hold, in the signal's unit.
+        gain: The proportional gain, in the handle's unit for each unit of the signal. It is negative if raising the
+            handle lowers the signal.
+        integral_time: The integral time, in days.
+        tracking_time: The time constant of the anti-windup, in days.
+        low: The lowest command, in the handle's unit.
+        high: The highest command.
+        cycle_minutes: The length of an on-and-off cycle in minutes, as for intermittent aeration. With 0 the loop is
+            always on.
+        on_share: The share of each cycle for which the loop is on. For the rest, the handle is at `low` and the
+            integral waits.
+        followers: Further handles, each with the multiple of the loop's command that it gets.
+    """
 
     signal: str = eqx.field(static=True)
     handle: str = eqx.field(static=True)
@@ -32,11 +56,9 @@ class Loop(eqx.Module):
     high: Parameter = parameter()
     cycle_minutes: int = eqx.field(static=True, default=0)
     on_share: Parameter = parameter(1.0)
-    """Of each cycle, if there are cycles. For the rest of it the handle is at `low`, and the loop waits."""
     followers: dict[str, Array] = eqx.field(
         default_factory=dict, converter=lambda given: float_leaves(dict(given))
     )
-    """Further handles, each with the multiple of the loop's command that it gets."""
 
     @property
     def variable(self) -> str:
@@ -49,7 +71,14 @@ class Loop(eqx.Module):
 
 
 class PI(Controller):
-    """Independent loops, updated at every integration step. The memory is each loop's integral term."""
+    """A controller of independent PI loops, which act at every integration step.
+
+    `default_pi` builds the plant's own. Each integral starts from what the plant receives at the takeover.
+
+    Attributes:
+        loops: The loops. No two may share a signal or a handle.
+        timers: Handles that follow a repeating timetable, as in `plant.equipment.timers`.
+    """
 
     loops: Sequence[Loop] = eqx.field(converter=tuple)
     timers: tuple[Timer, ...] = eqx.field(static=True, default=())
@@ -107,7 +136,14 @@ class PI(Controller):
         return self._with_followers(commands)
 
     def holding(self, setpoints: Mapping[str, ArrayLike | None]) -> "PI":
-        """With other set-points, by signal or by variable."""
+        """Change the set-points of the loops.
+
+        Args:
+            setpoints: The new ones by signal (`"tank5.S_O"`) or by variable (`"S_O"`). The other loops keep theirs.
+
+        Returns:
+            A copy of the controller with those set-points.
+        """
         chosen = [setpoints.get(loop.signal, setpoints.get(loop.variable)) for loop in self.loops]
         pairs = zip(self.loops, chosen, strict=True)
         loops = [loop if new is None else dataclasses.replace(loop, setpoint=new) for loop, new in pairs]
@@ -128,7 +164,29 @@ def _timed(timer: Timer, day: Array) -> Array:
 def default_pi(
     plant: Plant, *, oxygen_setpoint: ArrayLike | None = None, nitrate_setpoint: ArrayLike | None = None
 ) -> PI:
-    """The plant's own loops. BSM1's hold oxygen in tank 5 at 2 g/m³ by KLa5, and nitrate in tank 2 at 1 by Qa."""
+    """Build the plant's own PI loops, the baseline with which other controllers are compared.
+
+    BSM1 has two. One holds the dissolved oxygen in tank 5 at 2 g/m³ by that tank's aeration, `KLa5`. The other holds
+    the nitrate in tank 2 at 1 g N/m³ by the internal recycle, `Qa`. Both read noisy sensors.
+
+    Args:
+        plant: The plant whose loops, sensors and ranges are used.
+        oxygen_setpoint: The set-point of all its oxygen loops, in g/m³. By default each keeps its own.
+        nitrate_setpoint: The set-point of all its nitrate loops, in g N/m³. By default each keeps its own.
+
+    Returns:
+        A `PI` controller, to pass to `simulate`.
+
+    Raises:
+        InputError: If a set-point is given for a variable on which the plant has no loop.
+
+    Examples:
+        >>> plant = ww.bsm1()
+        >>> controller = ww.default_pi(plant, oxygen_setpoint=1.5)
+        >>> result = ww.simulate(plant, ww.synthetic_influent("dry"), controller=controller)
+        >>> print(round(float(result["tank5.S_O"].mean()), 1))
+        1.5
+    """
     loops = PI([_built(plant, design) for design in plant.equipment.loops], plant.equipment.timers)
     given = {"oxygen": oxygen_setpoint, "nitrate": nitrate_setpoint}
     setpoints = {plant.kinetics.role(role): value for role, value in given.items() if value is not None}
@@ -141,7 +199,18 @@ def default_pi(
 
 
 def fixed_oxygen(plant: Plant, *, setpoint: ArrayLike = 2.0, nitrate_setpoint: ArrayLike | None = None) -> PI:
-    """The plant's own loops, but with a steady oxygen loop on every tank that is aerated in open loop."""
+    """Build PI loops that hold the same dissolved oxygen in every tank that is aerated in open loop.
+
+    The plant's own loops on handles other than the air, such as that on nitrate, are kept.
+
+    Args:
+        plant: The plant to control.
+        setpoint: The dissolved oxygen, in g/m³.
+        nitrate_setpoint: The set-point of the plant's nitrate loops, in g N/m³. By default each keeps its own.
+
+    Returns:
+        A `PI` controller.
+    """
     oxygen = [oxygen_loop(plant, tank, setpoint) for tank in aerated_tanks(plant)]
     own = default_pi(plant, nitrate_setpoint=nitrate_setpoint).loops
     return PI(

@@ -13,9 +13,26 @@ from jaxwwtp.plant.handles import Handles
 
 
 class Schedule(Controller):
-    """Each value holds from its time, in days, until the next; the last one holds for good.
+    """A controller that moves handles by a timetable, without reading any sensor.
 
-    Use it to differentiate with respect to controls, or to replay recorded actions.
+    Each value holds from its time until the next, and the last one holds for good. Use it to replay recorded actions,
+    or to differentiate a run with respect to its controls.
+
+    Args:
+        time: The days at which the values change. They must start at 0 and rise.
+        values: For each handle that moves, one value for each time: KLa in 1/d, flows in m³/d. The other handles stay
+            at their open-loop values.
+
+    Raises:
+        InputError: If the times do not start at 0 and rise, or a handle lacks a value for one of them.
+
+    Examples:
+        More air in tank 5 from day 7 on:
+
+        >>> schedule = ww.Schedule([0, 7], {"KLa5": [84, 160]})
+        >>> result = ww.simulate(ww.bsm1(), ww.synthetic_influent("dry"), controller=schedule)
+        >>> round(float(result["KLa5"][0])), round(float(result["KLa5"][-1]))
+        (84, 160)
     """
 
     time: Float[Array, " row"]

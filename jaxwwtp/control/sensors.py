@@ -37,29 +37,64 @@ class SensorState(eqx.Module):
 
 
 class Sensor(eqx.Module):
-    """A measurement of one signal. The defaults make an ideal one; `Sensor.of_class` a real one."""
+    """A sensor of one signal, with a lag, noise, a range and sampling, applied in that order.
+
+    `Sensor()` is ideal: it reads the true value. `Sensor.of_class` makes one of the benchmark's real ones.
+
+    Attributes:
+        low: The lowest reading, in the signal's unit.
+        high: The highest reading, in the signal's unit.
+        noise: The standard deviation of its normal noise, in the signal's unit.
+        lag_minutes: The time constant of each of its first-order lags, in minutes.
+        lag_order: How many such lags are in series. With 0 it responds at once.
+        sample_minutes: The time between two readings, in minutes, or 0 for a continuous sensor.
+        delayed: Whether each reading appears one sample late, as from an analyser.
+        noise_record: Noise of unit variance, one value a minute, to use in place of seeded noise. It repeats.
+
+    Examples:
+        >>> probe = ww.Sensor.of_class("A", high=10)
+        >>> float(probe.noise)
+        0.25
+        >>> analyser = ww.Sensor(low=0, high=20, noise=0.1, sample_minutes=10, delayed=True)
+    """
 
     low: Parameter = parameter(-float("inf"))
     high: Parameter = parameter(float("inf"))
     noise: Parameter = parameter(0.0)
-    """Standard deviation, in the signal's unit."""
     lag_minutes: Parameter = parameter(0.0)
     lag_order: int = eqx.field(static=True, default=0)
     sample_minutes: int = eqx.field(static=True, default=0)
-    """0 for a continuous sensor."""
     delayed: bool = eqx.field(static=True, default=False)
     noise_record: Float[Array, " minute"] | None = None
-    """Unit-variance noise, one value a minute, to use in place of seeded noise. It repeats."""
 
     @classmethod
     def of_class(cls, name: str, *, high: float, low: float = 0.0) -> Self:
-        """A sensor of BSM1's class A, B0, B1, C0, C1 or D, or a `daily` sample, with noise of 2.5 % of `high`."""
+        """Make a sensor of one of BSM1's classes, with noise of 2.5 % of `high`.
+
+        Args:
+            name: The class. `A` reaches 90 % of a step in 1 minute, `B0` and `B1` in 10, and `C0` and `C1` in 20. `B1`
+                and `C1` give a reading every 5 minutes. `D` takes a sample every 30 minutes and reports it 30 minutes
+                later. `daily` takes one sample a day.
+            high: The top of its range, in the signal's unit.
+            low: The bottom of its range.
+
+        Returns:
+            The sensor.
+        """
         if name not in _CLASSES:
             raise unknown_name("sensor class", name, _CLASSES)
         order, lag, sample, delayed = _CLASSES[name]
         return cls(low, high, NOISE_PER_RANGE * high, lag, order, sample, delayed)
 
     def with_noise_record(self, record: ArrayLike) -> Self:
+        """Use recorded noise, such as the benchmark's own, in place of seeded noise.
+
+        Args:
+            record: Noise of unit variance, one value a minute. It repeats.
+
+        Returns:
+            A copy of this sensor with that noise.
+        """
         return dataclasses.replace(self, noise_record=as_float(record))
 
     def settled_at(self, true_value: Array) -> SensorState:
@@ -113,9 +148,16 @@ def all_sensors(plant: Plant) -> dict[str, Sensor]:
 
 
 def default_sensors(plant: Plant) -> dict[str, Sensor]:
-    """What the plant measures, but for its typical sensors of temperature, sludge blanket and return sludge.
+    """Give the sensors that a plant has, as a state estimator takes them.
 
-    Only the twin reads those unasked, so that the observations of policies and environments keep their size.
+    Its typical sensors of temperature, sludge blanket and return sludge are left out. Only the twin reads those
+    unasked, so that the observations of policies and environments keep their size.
+
+    Args:
+        plant: The plant.
+
+    Returns:
+        A `Sensor` for each signal name, such as `"tank5.S_O"`.
     """
     unasked = [typical_sensor(plant, signal) for signal in watching(plant)]
     designs = [design for design in plant.equipment.sensors if design not in unasked]

@@ -82,16 +82,31 @@ def tuned_loops(
     return_factor: ArrayLike = 2.278,
     wasting_factor: ArrayLike = 0.58,
 ) -> TunedLoops:
-    """Ammonium in the last aerated tank sets the oxygen. The defaults are what `train("tuned")` finds on BSM1.
+    """Build simple ammonium-based loops, the baseline that a planner has to beat.
+
+    The ammonium in the last aerated tank of each line sets the dissolved oxygen in its aerated tanks:
+
+        set-point = min(oxygen_base + oxygen_slope * ammonium, highest_oxygen)
+
+    At high ammonium, the tank before them (the swing zone) is aerated too, if it has diffusers. The return and waste
+    flows are constant. The defaults are what `train("tuned")` finds on BSM1.
 
     Args:
-        oxygen_base: The set-point of the aerated tanks without ammonium, in g/m³.
-        oxygen_slope: By how much it rises with each g/m³ of ammonium, up to `highest_oxygen`.
-        swing_start: The ammonium above which the tank before them is aerated too, if it has diffusers.
-        swing_slope: How that tank's set-point rises from there.
-        nitrate_setpoint: Of the plant's own nitrate loop, if it has one.
-        return_factor: Qr, as a multiple of the plant's open-loop value, within its range.
-        wasting_factor: The same for Qw.
+        plant: The plant to control.
+        oxygen_base: The set-point of the aerated tanks at zero ammonium, in g/m³.
+        oxygen_slope: By how much it rises with ammonium, in g O2 per g N.
+        highest_oxygen: The highest set-point of any tank, in g/m³.
+        swing_start: The ammonium above which the swing zone is aerated, in g N/m³.
+        swing_slope: By how much that zone's set-point rises from there, in g O2 per g N.
+        nitrate_setpoint: The set-point of the plant's own nitrate loop, if it has one, in g N/m³.
+        return_factor: The return flow Qr (RAS) as a multiple of its open-loop value, kept within its range.
+        wasting_factor: The waste flow Qw (WAS) as such a multiple.
+
+    Returns:
+        The controller. It logs the oxygen set-points.
+
+    Raises:
+        InputError: If no tank is aerated in open loop.
     """
     if not (trains := aerated_trains(plant)):
         raise InputError("tuned needs a tank that is aerated in open loop. Give one some air.")

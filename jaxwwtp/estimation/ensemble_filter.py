@@ -15,7 +15,15 @@ from jaxwwtp.plant.plant import PlantState
 
 
 class EnsembleFilter(StateEstimator):
-    """A batch of plants, each under shocks of its own, that every reading pulls together."""
+    """The ensemble Kalman filter, which is the twin's default state estimator.
+
+    It simulates many copies of the plant, each under random disturbances of its own, and corrects them all with every
+    reading. Their mean is the estimate, and their spread its uncertainty. Its other arguments and its methods are those
+    of `StateEstimator`.
+
+    Attributes:
+        members: The number of copies. More give a steadier estimate, and take longer.
+    """
 
     members: int = eqx.field(static=True, default=96, kw_only=True)
 

@@ -34,28 +34,36 @@ Judge = Callable[[Array, Array], Health]
 
 
 class Estimate(eqx.Module):
-    """The best guess of the present."""
+    """An estimator's best guess of the present, as from `StateEstimator.estimate`.
+
+    Attributes:
+        state: The contents of the plant.
+        plant: The model, with the parameters last accepted, those that are tracked, and the measured temperature.
+        inflow: The influent's flow and concentrations.
+        load: The influent's ammonium load, as a multiple of the usual one at this time.
+        loads: The same for every component, in the order of `kinetics.components`.
+        rejected: Whether each sensor's last reading was left out.
+        parameters: The values of the parameters that are re-estimated or tracked, by path. They predict well, and need
+            not be the true ones.
+        tries: How many times the parameters have been fitted anew.
+        acceptances: How many of those fits were accepted.
+        ok: False if the model diverged in the last update, which then left the state as it was.
+        spreads: The relative standard deviation of each tracked parameter.
+        contradicted: Whether each sensor has lately kept disagreeing with the model. Either of the two may be wrong.
+    """
 
     state: PlantState
     plant: Plant
-    """The model, with the parameters last accepted, those that are tracked, and the measured temperature."""
     inflow: Inflow
     load: Array
-    """The influent's ammonium load, relative to the usual one at this time."""
     loads: Float[Array, " component"]
-    """The same for every component."""
     rejected: dict[str, Bool[Array, ""]]
-    """Whether each sensor's last reading was left out."""
     parameters: dict[str, Array]
-    """The values of those that are re-estimated or tracked. They predict well, and need not be the true ones."""
     tries: Array
     acceptances: Array
     ok: Bool[Array, ""]
-    """False if the model diverged in the last update, which then left the state as it was."""
     spreads: dict[str, Array] = eqx.field(default_factory=dict)
-    """The relative standard deviation of each tracked parameter."""
     contradicted: dict[str, Bool[Array, ""]] = eqx.field(default_factory=dict)
-    """Whether each sensor has lately kept disagreeing with the model. Either of the two may be wrong."""
 
     @property
     def flow(self) -> Array:
@@ -74,12 +82,25 @@ class Memory(eqx.Module):
 
 
 class StateEstimator(eqx.Module):
-    """Call `init` once, `update` at the end of every 15 minutes, and `estimate` at will."""
+    """The base class of the estimators, which infer a plant's state and influent from noisy sensors.
+
+    Use `EnsembleFilter` or `MovingHorizon`. Call `init` once, `update` at the end of every 15 minutes, and `estimate`
+    at will. The estimator itself never changes: what it has learned is in the memory that you pass along.
+
+    Attributes:
+        plant: The model.
+        sensors: A `Sensor` for each signal that is read, as from `default_sensors`.
+        usual: The dry-weather pattern of the influent, or a constant influent. It gives the composition that no sensor
+            sees.
+        reestimation: Which parameters are fitted anew, and how. With None there is no such fit.
+        uncertainty: How far reality is taken to depart from the model.
+        step_minutes: The integration step of the model, in minutes. It must divide 15.
+        seed: The seed of the estimator's random draws.
+    """
 
     plant: Plant
     sensors: Mapping[str, Sensor] = eqx.field(converter=dict)
     usual: Influent
-    """The dry-weather pattern, or a constant influent. It gives the composition that no sensor sees."""
     reestimation: Reestimation | None = eqx.field(default=None, kw_only=True)
     uncertainty: Uncertainty = eqx.field(default_factory=Uncertainty, kw_only=True)
     step_minutes: float = eqx.field(static=True, default=3.0, kw_only=True)
@@ -120,7 +141,15 @@ class StateEstimator(eqx.Module):
         )
 
     def init(self, time: ArrayLike, state_guess: PlantState) -> Memory:
-        """`time` is in days on the clock of `usual`."""
+        """Start estimating, before any reading.
+
+        Args:
+            time: The time in days, on the clock of `usual`.
+            state_guess: A first guess of the state, such as `steady_state(plant)`.
+
+        Returns:
+            The first memory.
+        """
         check_state(self.plant, state_guess)
         return _init(self, as_float(time), float_leaves(state_guess))
 
@@ -131,9 +160,17 @@ class StateEstimator(eqx.Module):
         readings: Mapping[str, ArrayLike],
         handles: Mapping[str, ArrayLike],
     ) -> Memory:
-        """Take in the means of the 15 minutes up to `time`.
+        """Take in the means of one quarter of an hour.
 
-        A missing reading is NaN. A handle that is left out is in open loop; one that is NaN stays as it was.
+        Args:
+            memory: What `init` or the last `update` returned.
+            time: The end of the quarter-hour, in days.
+            readings: The mean reading of each sensor, by signal. A missing one is NaN.
+            handles: The mean that the plant received from each manipulated variable. One that is left out is at its
+                open-loop value, and one that is NaN stays as it was.
+
+        Returns:
+            The new memory.
         """
         readings = {**dict.fromkeys([*WATCHING, *watching(self.plant)], np.nan), **readings}
         if absent := [name for name in self.sensors if name not in readings]:
@@ -152,6 +189,14 @@ class StateEstimator(eqx.Module):
 
     @eqx.filter_jit
     def estimate(self, memory: Memory) -> Estimate:
+        """Give the best guess of the present.
+
+        Args:
+            memory: What `init` or `update` returned.
+
+        Returns:
+            An `Estimate` of the state, the influent and the parameters.
+        """
         process, fit = self._current(memory), memory.fit
         point, kinetics = process.point(process.physical(self._mean(memory.belief))), process.plant.kinetics
         loads = load.Factors(*point.factors).flow * load.concentration_ratios(kinetics, point.factors)
@@ -175,7 +220,15 @@ class StateEstimator(eqx.Module):
 
     @eqx.filter_jit
     def samples(self, memory: Memory, count: int) -> PlantState:
-        """States that are as likely as each other, along a first axis."""
+        """Draw equally likely states, whose spread shows the uncertainty of the estimate.
+
+        Args:
+            memory: What `init` or `update` returned.
+            count: How many to draw. An `EnsembleFilter` has at most its `members`.
+
+        Returns:
+            A `PlantState` with the draws along a first axis.
+        """
         process = self.process
         return jax.vmap(lambda draw: process.point(non_negative(draw)).state)(
             self._draws(memory.belief, count)
@@ -183,7 +236,14 @@ class StateEstimator(eqx.Module):
 
     @eqx.filter_jit
     def nitrification(self, memory: Memory) -> Capacity:
-        """The sludge's capacity in kg N/d, with a 90 % interval. The sensors determine it, unlike a growth rate."""
+        """Estimate the sludge's capacity to nitrify. The sensors determine it, unlike the nitrifiers' growth rate.
+
+        Args:
+            memory: What `init` or `update` returned.
+
+        Returns:
+            The capacity's `value` in kg N/d, and the `low` and `high` of its 90 % interval.
+        """
         estimate, draws = self.estimate(memory), self.samples(memory, 2 * self.process.shock_count)
         return estimated_capacity(
             estimate.plant, estimate.state, draws, Reestimation.usual(self.plant).priors

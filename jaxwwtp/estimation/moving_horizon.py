@@ -56,15 +56,20 @@ class _Step(NamedTuple):
 
 
 class MovingHorizon(StateEstimator):
-    """The most likely start and shocks of the last few intervals, given their readings and an arrival cost.
+    """Moving-horizon estimation: it finds the most likely course of the plant over the last few quarter-hours.
 
-    Each update takes a Gauss-Newton step from the last solution, so a reading is refitted for as long as it
-    stays in the window. After a surprise, such as the first readings, it takes several shorter ones.
+    The unknowns are the state at the window's start and the random disturbances within it. All that earlier readings
+    told is kept in a prior on that start, the arrival cost. Each update takes a Gauss-Newton step from the last
+    solution, so a reading is refitted for as long as it stays in the window. After a surprise, such as the first
+    readings, it takes several shorter steps. Its other arguments and its methods are those of `StateEstimator`.
+
+    Attributes:
+        intervals: The length of the window in quarter-hours, at least 2.
+        directions: The rank of the arrival cost: in how many directions the state at the window's start is uncertain.
     """
 
     intervals: int = eqx.field(static=True, default=4, kw_only=True)
     directions: int = eqx.field(static=True, default=36, kw_only=True)
-    """The rank of the arrival cost."""
 
     def __check_init__(self) -> None:
         if self.intervals < 2 or self.directions < self.process.essential_shocks:

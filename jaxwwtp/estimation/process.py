@@ -45,31 +45,43 @@ _TRACKED_RANGE = (0.4, 2.5)
 
 
 class Uncertainty(eqx.Module):
-    """How far reality departs from the model, as relative standard deviations."""
+    """How far a state estimator takes reality to depart from its model.
+
+    Each number is a relative standard deviation from 0 to 1. A larger one makes the estimate follow the readings
+    faster, and their noise too. The last three are of parameters that are tracked along with the state, and that are
+    taken to change over some 20 days.
+
+    Attributes:
+        flow: The departure of the influent's flow from the usual one.
+        load: The departure of the influent's load from the usual one.
+        organics: The further departure of all loads but ammonium's, beyond `load`.
+        solids: The further departure of the particulate loads, beyond both. It grows in a storm.
+        composition: The lasting part of the departure in `organics`.
+        sludge: What a day adds to the error in all solids together.
+        sludge_parts: What a day adds to the error in each particulate component that is not named here.
+        nitrifiers: What a day adds to the error in the nitrifiers' mass.
+        clarification: What a day adds to the error in the solids above the settler's feed.
+        nutrients: What a day adds to the error in ammonium, nitrate and the particulate substrates.
+        reading: The error of a predicted reading, beyond the sensor's noise.
+        first_guess: The error of the state that the estimator starts from.
+        hindered_settling: The departure of the settler's `r_h` from the model's.
+        settling_velocity: The departure of the settler's `v0` from the model's.
+        oxygen_transfer: The departure of the plant's `diffuser_efficiency` from the model's.
+    """
 
     flow: Parameter = parameter(0.35)
-    """Of the influent about the usual one, like the next four."""
     load: Parameter = parameter(0.35)
     organics: Parameter = parameter(0.15)
-    """Of all but ammonium, beyond `load`."""
     solids: Parameter = parameter(0.15)
-    """Of the particulates, beyond both. It grows in a storm."""
     composition: Parameter = parameter(0.1)
-    """The lasting part of `organics`."""
     sludge: Parameter = parameter(0.01)
-    """What a day adds to the error in all solids together, like the next four."""
     sludge_parts: Parameter = parameter(0.02)
     nitrifiers: Parameter = parameter(0.04)
     clarification: Parameter = parameter(0.2)
-    """In the solids above the settler's feed."""
     nutrients: Parameter = parameter(0.2)
-    """In ammonium, nitrate and the particulate substrates."""
     reading: Parameter = parameter(0.015)
-    """Of a predicted reading, beyond the sensor's noise."""
     first_guess: Parameter = parameter(0.2)
-    """Of the state that the estimator starts from."""
     hindered_settling: Parameter = parameter(0.2)
-    """Of the settler's r_h about the model's. Like the next two, it is tracked, and changes over some 20 days."""
     settling_velocity: Parameter = parameter(0.1)
     oxygen_transfer: Parameter = parameter(0.1)
 

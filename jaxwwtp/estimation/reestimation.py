@@ -83,19 +83,36 @@ def _as_priors(priors: Mapping[str, ArrayLike]) -> dict[str, Array]:
 
 
 class Reestimation(eqx.Module):
-    """Once a period, fits the last period but one, and tests the result on the last."""
+    """How a state estimator fits its model's parameters anew as it goes.
+
+    Once a period, it fits them to the last period but one, and tests the result on the last period. New values are
+    accepted only if they predict those held-out readings better than the old ones.
+
+    Attributes:
+        priors: The parameters to fit, by name or path, each with its relative standard deviation about the model's
+            value.
+        period_hours: The length of a period, a whole number of hours.
+        drift: How far a parameter may move in a day, as a share of its prior's standard deviation.
+        margin: By how much new values must raise the log-likelihood of the held-out readings.
+        members: The size of the ensemble with which the fit is made.
+    """
 
     priors: dict[str, Parameter] = eqx.field(converter=_as_priors)
-    """The parameters to fit, by name or path, each with its relative standard deviation about the model's value."""
     period_hours: int = eqx.field(static=True, default=24)
     drift: Parameter = parameter(0.08)
-    """How far a parameter may move in a day, as a share of its prior's standard deviation."""
     margin: Parameter = parameter(2.0)
-    """By how much new values must raise the log-likelihood of the held-out readings."""
     members: int = eqx.field(static=True, default=96)
 
     @classmethod
     def usual(cls, plant: Plant) -> "Reestimation":
+        """Give the twin's default: the main kinetic, settling and aeration parameters, fitted once a day.
+
+        Args:
+            plant: The model. Only parameters that it has are chosen.
+
+        Returns:
+            The `Reestimation`.
+        """
         paths = named_leaves(plant)
         return cls({path: spread for path, spread in DEFAULT_PRIORS.items() if path in paths})
 

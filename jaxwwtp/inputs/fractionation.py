@@ -17,37 +17,52 @@ def _factor(default: float, *, highest: float = 1.0) -> Any:
 
 
 class Fractionation(eqx.Module):
-    """Splits COD and nitrogen into components. Every factor is a leaf, so it can be fitted by its gradient.
+    """The factors that split measured totals, such as COD and TKN, into the components of ASM1.
 
-    Each share is of what the one before it leaves, so any values from 0 to 1 give components that are not
-    negative and add up to the COD. The defaults turn BSM1's mean totals into its mean influent.
+    Each share is of what the one before it leaves, so any values from 0 to 1 give components that are not negative and
+    add up to the COD. The defaults turn BSM1's mean totals into its mean influent. `calibrate` can fit them.
+
+    Attributes:
+        soluble_share: The soluble share of the COD. It is not used where both COD and TSS are measured.
+        soluble_inert_share: The share of the soluble COD that is inert, S_I. The rest is S_S.
+        particulate_inert_share: The share of the particulate COD that is inert, X_I.
+        biomass_share: The share of the remaining particulate COD that is heterotrophs, X_BH. The rest is X_S.
+        ammonium_share: The share of the TKN that is ammonium. It is not used where both are measured.
+        soluble_nitrogen_share: The share of the degradable organic nitrogen that is soluble, S_ND. The rest is X_ND.
+        tss_per_cod: The solids in particulate COD, in g TSS/g COD.
+        i_XB: The nitrogen in biomass, in g N/g COD.
+        i_XP: The nitrogen in inert particulates, in g N/g COD.
+        COD: The COD in dry weather, in g/m³, used where nothing is analysed. Its ratio to `TKN` gives either from the
+            other.
+        TKN: The Kjeldahl nitrogen in dry weather, in g N/m³, used in the same way.
+        S_ALK: The alkalinity where it is not measured, in mol/m³.
+        dilution_above: Where nothing is analysed, flow beyond this multiple of its median is rain water, and adds no
+            load.
     """
 
     soluble_share: Array = _factor(99.5 / 381.19)
-    """Of COD. Not used where both COD and TSS are measured."""
     soluble_inert_share: Array = _factor(30 / 99.5)
-    """S_I, of soluble COD; the rest is S_S."""
     particulate_inert_share: Array = _factor(51.2 / 281.69)
-    """X_I, of particulate COD."""
     biomass_share: Array = _factor(28.17 / 230.49)
-    """X_BH, of the particulate COD that is not inert; the rest is X_S."""
     ammonium_share: Array = _factor(31.56 / 54.4256)
-    """Of TKN. Not used where both are measured."""
     soluble_nitrogen_share: Array = _factor(6.95 / 17.54)
-    """S_ND, of the degradable organic nitrogen; the rest is X_ND."""
     tss_per_cod: Array = _factor(0.75, highest=2)
-    """Grams of solids in a gram of particulate COD."""
     i_XB: Array = _factor(0.08)
     i_XP: Array = _factor(0.06)
     COD: Array = _factor(381.19, highest=1e5)
-    """g/m³ in dry weather, where nothing is analysed. Its ratio to `TKN` gives either from the other."""
     TKN: Array = _factor(54.4256, highest=1e4)
     S_ALK: Array = _factor(7.0, highest=1e3)
     dilution_above: Array = _factor(1.75, highest=1e6)
-    """Where nothing is analysed, flow beyond this multiple of its median is rain water, and adds no load."""
 
     def with_factors(self, factors: Mapping[str, ArrayLike]) -> Self:
-        """This fractionation with other factors, by name."""
+        """Change some factors, with a check of their ranges.
+
+        Args:
+            factors: The new values, by name.
+
+        Returns:
+            A copy with those factors.
+        """
         highest = {field.name: field.metadata["highest"] for field in dataclasses.fields(self)}
         for name, value in factors.items():
             if name not in highest:
@@ -61,7 +76,15 @@ class Fractionation(eqx.Module):
         return dataclasses.replace(self, **factors)  # type: ignore[arg-type]
 
     def components(self, measured: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        """ASM1's components, from the flow `Q` and any of COD, TSS, TKN, S_NH, S_NO, S_O and S_ALK."""
+        """Split measured totals into components.
+
+        Args:
+            measured: Series by name: the flow `Q` in m³/d, and any of `COD`, `TSS`, `TKN`, `S_NH`, `S_NO` and `S_O` in
+                g/m³ and `S_ALK` in mol/m³.
+
+        Returns:
+            A series for each of ASM1's components, as `Influent` takes them.
+        """
         known = ("Q", "COD", "TSS", "TKN", "S_NH", "S_NO", "S_O", "S_ALK")
         for name in measured:
             if name not in known:

@@ -20,22 +20,42 @@ UNDILUTED = ("S_ALK", "S_HCO", TEMPERATURE)
 
 
 class Influent(eqx.Module):
-    """Flow and concentrations over time, each interpolated linearly.
+    """The wastewater that enters a plant: its flow and concentrations over time.
 
-    The last row is held until `duration`, and then the series starts again.
+    Values are interpolated linearly between rows. The last row is held until `duration`, and then the series starts
+    again. `synthetic_influent` and `read_influent` make one for you.
+
+    Args:
+        time: The time of each row in days, rising from 0. There must be at least two rows.
+        flow: The flow in m³/d, as one value for each row or a single number.
+        concentrations: A series or a single number for each component of the plant's kinetics, in g/m³, with alkalinity
+            in mol/m³. An optional entry `T` is the temperature in °C.
+        duration: The days after which the series repeats. By default it ends one step past the last row.
+        aliases: For kinetics that rename ASM1's components, pass `plant.kinetics.aliases`. It tells which component is
+            ammonium, for instance.
+
+    Raises:
+        InputError: If the times do not rise from 0, or a series has another length than `time`.
+
+    Examples:
+        Dry weather with a fifth more ammonium:
+
+        >>> dry = ww.synthetic_influent("dry")
+        >>> concentrations = {name: dry[name] for name in dry.components}
+        >>> concentrations["S_NH"] = 1.2 * dry["S_NH"]
+        >>> stronger = ww.Influent(dry.time, dry.flow, concentrations)
+        >>> stronger.concentrations.shape
+        (1344, 13)
     """
 
     time: Float[Array, " row"]
-    """Days, rising from 0."""
     flow: Float[Array, " row"]
-    """m³/d."""
     concentrations: Float[Array, "row component"]
-    """g/m³, alkalinity in mol/m³. A column `T` is the temperature in °C."""
+    """The series as one array, with a column for each of `components`."""
     duration: Array
-    """Days."""
     components: tuple[str, ...] = eqx.field(static=True)
     aliases: tuple[tuple[str, str], ...] = eqx.field(static=True)
-    """Pairs of ASM1's name and this influent's, where they differ. They tell which is ammonium, for instance."""
+    """Pairs of ASM1's name and this influent's, where they differ."""
 
     def __init__(
         self,
@@ -45,10 +65,6 @@ class Influent(eqx.Module):
         duration: ArrayLike | None = None,
         aliases: Mapping[str, str] | Iterable[tuple[str, str]] = (),
     ) -> None:
-        """A single number stands for a constant series. `duration` defaults to one step past the last row.
-
-        For kinetics that rename ASM1's components, pass `aliases=plant.kinetics.aliases`.
-        """
         self.time = as_float(time)
         if self.time.ndim != 1 or len(self.time) < 2:
             raise InputError(
@@ -65,7 +81,14 @@ class Influent(eqx.Module):
             _check_time(np.asarray(self.time), float(self.duration))
 
     def __getitem__(self, name: str) -> Float[Array, " row"]:
-        """The flow `Q`, or one component."""
+        """Look up one series, as in `influent["S_NH"]`.
+
+        Args:
+            name: `"Q"` for the flow, or the name of a component.
+
+        Returns:
+            Its value in each row, in m³/d or g/m³.
+        """
         if name == "Q":
             return self.flow
         if name not in self.components:
@@ -94,7 +117,15 @@ class Influent(eqx.Module):
         return np.isin(self.components, [self.own_name(name) for name in names])
 
     def at(self, time: Array, components: Sequence[str] | None = None) -> tuple[Array, Array]:
-        """The flow and the concentrations (last axis, in the order of `components`) at times in days."""
+        """Interpolate the influent at any times.
+
+        Args:
+            time: One time or an array of times, in days. Past `duration`, the series repeats.
+            components: The order in which to give all the components. By default it is the influent's own.
+
+        Returns:
+            The flow in m³/d, and the concentrations in g/m³ with the components along the last axis.
+        """
         # Files round their times, so an instant a hair before the end belongs to the next round.
         rounds = jnp.floor(time / self.duration + 1e-6 / self.duration)
         time = time - rounds * self.duration

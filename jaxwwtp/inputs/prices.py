@@ -21,15 +21,23 @@ _TARIFF = {0: 60.0, 6: 130.0, 10: 90.0, 17: 180.0, 21: 80.0}
 
 
 class Prices(eqx.Module):
-    """Prices per MWh, each of which holds from its time until the next."""
+    """Electricity prices over time, each of which holds from its time until the next.
+
+    `read_prices` and `synthetic_tariff` make them for you. The same class holds the carbon intensity of electricity.
+
+    Args:
+        time: The day from which each price holds, rising from 0 at the start of the run.
+        price: One price per MWh for each time.
+        end: The day until which the last price holds. By default it is one step past the last time.
+        currency: The name of the currency, for reports.
+        published: The day from which each price is known to a planner, as one number or one for each price. By default
+            it is 13:00 on the day before, as on a day-ahead market.
+    """
 
     time: Float[Array, " row"]
-    """Days since the start of the run, rising from 0."""
     price: Float[Array, " row"]
     end: Array
-    """The day until which the last price holds."""
     published: Float[Array, " row"]
-    """The day from which each price is known, not falling."""
     currency: str = eqx.field(static=True)
 
     def __init__(
@@ -40,7 +48,6 @@ class Prices(eqx.Module):
         currency: str = "EUR",
         published: ArrayLike | Sequence[float] | None = None,
     ) -> None:
-        """`end` defaults to one step past the last time, and `published` to 13:00 on the day before each price."""
         self.time, self.price, self.currency = as_float(time), as_float(price), currency
         if self.time.ndim != 1 or self.price.shape != self.time.shape or not len(self.time):
             raise InputError(
@@ -66,12 +73,27 @@ class Prices(eqx.Module):
                 raise InputError("Prices must be published in their order, each before it applies.")
 
     def at(self, time: ArrayLike) -> Array:
-        """At times in days. Past `end` it is the last."""
+        """Look up the true prices.
+
+        Args:
+            time: One time or an array of times, in days. Past `end`, the last price holds.
+
+        Returns:
+            The price per MWh at each.
+        """
         row = jnp.searchsorted(self.time, time + _SLACK_DAYS, side="right") - 1
         return self.price[jnp.maximum(row, 0)]
 
     def expected(self, time: ArrayLike, now: ArrayLike) -> Array:
-        """As known at `now`. A price that is not published yet is that of its hour on the last day that is."""
+        """Look up the prices as far as they are known.
+
+        Args:
+            time: One time or an array of times, in days.
+            now: The present day.
+
+        Returns:
+            The price per MWh at each. One that is not published yet is that of the same hour on the last day that is.
+        """
         known_until = jnp.where(self._known(now), self._ends, 0).max()
         days_back = jnp.maximum(jnp.floor(time + _SLACK_DAYS - known_until) + 1, 0)
         return self.at(time - days_back)
@@ -94,7 +116,14 @@ class Prices(eqx.Module):
 
 
 def synthetic_tariff(days: float) -> Prices:
-    """A made-up time-of-use tariff in EUR/MWh, hour by hour from midnight, the same every day."""
+    """Make up a time-of-use tariff that is the same every day, from 60 EUR/MWh at night to 180 in the evening.
+
+    Args:
+        days: How many days it must cover, from midnight.
+
+    Returns:
+        Hourly `Prices`, in EUR/MWh.
+    """
     if not 0 < days < math.inf:
         raise InputError(f"A tariff needs a positive number of days; got {days}.")
     hours = np.arange(24 * math.ceil(days))

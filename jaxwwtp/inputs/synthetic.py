@@ -26,18 +26,35 @@ def _by_component(**defaults: float) -> Any:
 
 
 class Catchment(eqx.Module):
-    """A town whose activity, 0 at night and 1 on a workday afternoon, drives its flow and loads.
+    """The town and the sewer from which `synthetic_influent` generates an influent.
 
-    The defaults resemble BSM1's. Day 0 is a Monday; hours are those of arrival at the plant.
+    The town's activity, 0 at night and 1 on a workday afternoon, drives its flow and loads. The defaults resemble
+    BSM1's. Day 0 is a Monday, and hours are those of arrival at the plant.
+
+    Attributes:
+        mean_flow: The mean flow in dry weather, in m³/d.
+        means: Each component's flow-weighted mean over a dry week, in g/m³.
+        waking_hour: The hour of the day at which the activity rises.
+        resting_hour: The hour after midnight at which it falls again.
+        morning_peak_hour: The hour of the morning peak.
+        morning_peak: What that peak adds to the activity.
+        evening_peak_hour: The hour of the evening peak.
+        evening_peak: What that peak adds to the activity.
+        weekend_activity: The activity at the weekend, as a share of a workday's.
+        flow_swing: By how much of its night value the flow rises per unit of activity.
+        swings: The same for each concentration that varies, by component.
+        deposits: What lies in the sewer after a long dry spell, by component, in days of its mean load.
+        scouring_flow: Runoff above this multiple of the mean flow washes the deposits out: the first flush.
+        scouring_days: The time constant of that flush in days, when the runoff is one mean flow above `scouring_flow`.
+        deposit_days: The time constant with which the deposits build up again, in days.
+        in_runoff: Components that rain does not dilute.
     """
 
     mean_flow: Parameter = parameter(18446)
-    """In dry weather, m³/d."""
     means: dict[str, Array] = _by_component(
         **{"S_I": 30, "S_S": 69.5, "X_I": 51.2, "X_S": 202.32, "X_BH": 28.17, "X_BA": 0, "X_P": 0},
         **{"S_O": 0, "S_NO": 0, "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7},
     )
-    """Flow-weighted over a dry week, g/m³."""
     waking_hour: Parameter = parameter(9.7)
     resting_hour: Parameter = parameter(2.7)
     morning_peak_hour: Parameter = parameter(11.1)
@@ -46,21 +63,14 @@ class Catchment(eqx.Module):
     evening_peak: Parameter = parameter(0.35)
     weekend_activity: Parameter = parameter(0.6)
     flow_swing: Parameter = parameter(0.67)
-    """By how much of its night value the flow rises per unit of activity."""
     swings: dict[str, Array] = _by_component(
         S_S=0.7, S_NH=0.52, S_ND=0.7, X_I=2.1, X_S=0.65, X_BH=0.8, X_ND=0.8, X_H=0.8, X_TSS=0.85, S_PO4=0.52
     )
-    """The same for each concentration that varies."""
     deposits: dict[str, Array] = _by_component(X_I=1.05, X_S=0.28, X_BH=0.44, X_ND=0.44, X_H=0.44, X_TSS=0.45)
-    """What lies in the sewer after a long dry spell, in days of the mean load."""
     scouring_flow: Parameter = parameter(1.2)
-    """Runoff above this multiple of the mean flow washes the deposits out: the first flush."""
     scouring_days: Parameter = parameter(0.015)
-    """The time constant of that, at one more mean flow of runoff."""
     deposit_days: Parameter = parameter(14)
-    """The time constant with which the deposits build up again."""
     in_runoff: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
-    """Components that rain does not dilute."""
 
     def with_aliases(self, aliases: Mapping[str, str]) -> Self:
         """For an influent that has other names for some of ASM1's components."""
@@ -76,7 +86,15 @@ class Catchment(eqx.Module):
 
 
 class Rain(eqx.Module):
-    """Runoff that rises, holds and falls linearly. Times are in days, `flow` in mean dry-weather flows."""
+    """One rain event for `synthetic_influent`: runoff that rises linearly, holds, and falls linearly.
+
+    Attributes:
+        start: The day on which the runoff begins to reach the plant.
+        rise: The days that it takes to reach its peak.
+        hold: The days for which it stays there.
+        fall: The days that it takes to fall back to zero.
+        flow: The runoff at its peak, as a multiple of the mean dry-weather flow.
+    """
 
     start: Parameter = parameter()
     rise: Parameter = parameter()
@@ -105,9 +123,28 @@ def synthetic_influent(
     catchment: Catchment | None = None,
     days: int = 14,
 ) -> Influent:
-    """`dry`, `rain`, `storm`, `constant`, or rain of your own. None of them is the official BSM1 influent.
+    """Generate an influent from a small model of a town and its sewer, so that no download is needed.
 
-    With a `plant`, the mean flow and concentrations are those that it is designed for; else the catchment's.
+    It has a daily and a weekly pattern, and day 0 is a Monday. The named weathers resemble BSM1's, but none of them is
+    the official influent, so their scores differ from the published ones.
+
+    Args:
+        weather: `"dry"`; `"rain"`, with two days of rain from day 8.4; `"storm"`, with two short storms near days 9 and
+            11; `"constant"`, which stays at the dry-weather mean; or a list of your own `Rain` events.
+        plant: A plant whose components, design flow and design concentrations the influent takes. By default the means
+            are the catchment's.
+        catchment: The town, with its daily pattern and its sewer deposits. By default it resembles BSM1's.
+        days: The length, a whole number of days.
+
+    Returns:
+        An `Influent` with a row every 15 minutes. A constant one has only two rows.
+
+    Examples:
+        >>> dry, storm = ww.synthetic_influent("dry"), ww.synthetic_influent("storm")
+        >>> round(float(dry["Q"].mean()))
+        18446
+        >>> bool(storm["Q"].max() > 1.5 * dry["Q"].max())
+        True
     """
     catchment = Catchment() if catchment is None else catchment
     aliases = {} if plant is None else plant.kinetics.aliases

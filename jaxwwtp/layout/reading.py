@@ -25,12 +25,50 @@ PRESETS = ("bsm1", "bsm1-two-lines", "bsm1-n2o", "bsm2", "mle", "ditch-biop")
 
 
 def bsm1() -> Plant:
-    """The IWA Benchmark Simulation Model no. 1 (Alex et al. 2008), without its hydraulic lag."""
+    """Load the IWA Benchmark Simulation Model no. 1 (Alex et al. 2008), without its hydraulic lag.
+
+    It has two anoxic and three aerated tanks with ASM1 kinetics at 15 °C, an internal recycle, and a secondary settler
+    of ten layers.
+
+    Returns:
+        The `Plant`, the same as `load_plant("bsm1")` gives.
+
+    Examples:
+        >>> plant = ww.bsm1()
+        >>> plant.volumes.tolist()
+        [1000.0, 1000.0, 1333.0, 1333.0, 1333.0]
+    """
     return load_plant("bsm1")
 
 
 def load_plant(source: str | os.PathLike[str]) -> Plant:
-    """A preset (`bsm1`, `bsm1-two-lines`, `bsm1-n2o`, `mle`, `ditch-biop`), or a plant file."""
+    """Load one of the built-in plants, or a plant file of your own.
+
+    A plant file can name Python code, for its own kinetics or units. That code is then run, so trust such a file as you
+    would trust a program.
+
+    Args:
+        source: The name of a preset (`bsm1`, `bsm1-two-lines`, `bsm1-n2o`, `bsm2`, `mle` or `ditch-biop`), or the path
+            of a TOML file. The file describes a whole layout, or names a preset and the numbers that differ.
+
+    Returns:
+        The `Plant`.
+
+    Raises:
+        InputError: If there is no such preset or file, or the file describes no possible plant.
+
+    Examples:
+        >>> ww.load_plant("bsm1-two-lines").tank_count
+        10
+        >>> from pathlib import Path
+        >>> _ = Path("cold.toml").write_text('''
+        ... format = 1
+        ... name = "bsm1"
+        ... temperature = 12
+        ... ''')
+        >>> float(ww.load_plant("cold.toml").temperature)
+        12.0
+    """
     if source in PRESETS:
         # A copy of the containers, which a caller may change.
         return jax.tree.map(lambda leaf: leaf, _preset(str(source), jnp.result_type(float)))

@@ -27,7 +27,17 @@ from jaxwwtp.plant.units.unit import overrides
 
 
 def save_plant(plant: Plant, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write the whole layout with every number, as a start for a plant file of your own."""
+    """Write a plant's whole layout with every number, as a start for a plant file of your own.
+
+    Args:
+        plant: The plant.
+        path: The TOML file to write, which `load_plant` reads.
+        overwrite: Whether to replace a file that is already there.
+
+    Raises:
+        InputError: If the file exists and may not be replaced, or cannot be written, or if the lines of one unit differ
+            in their numbers.
+    """
     text = layout_text(plant)
     try:
         with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:

@@ -75,26 +75,54 @@ def held(episode: Episode) -> Held:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Environment:
-    """Made by `environment`. `reset` and `step` are pure: `jit`, `vmap` and gradients pass through."""
+    """The plant as a reinforcement-learning environment, with gymnax's calling convention. `environment` makes it.
+
+    `reset` and `step` are pure functions, so `jax.jit`, `jax.vmap` and gradients pass through.
+
+    Attributes:
+        default_params: All the environment's numbers, which `reset` and `step` use unless they are given others.
+    """
 
     default_params: Setting
 
     @property
     def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of an observation, in order."""
         return self.default_params.station.feature_names
 
     @property
     def action_names(self) -> tuple[str, ...]:
+        """The handle or set-point that each entry of an action moves, in order."""
         return self.default_params.station.space.names
 
     def reset(self, key: Array, params: Setting | None = None) -> tuple[Array, Episode]:
-        """The first observation and the state."""
+        """Begin an episode.
+
+        Args:
+            key: A JAX random key, which decides the episode.
+            params: Numbers in place of `default_params`.
+
+        Returns:
+            The first observation, and the state to pass to `step`.
+        """
         setting = self.default_params if params is None else params
         episode = setting.begin(key)
         return setting.observe(episode), episode
 
     def step(self, key: Array, state: Episode, action: ArrayLike, params: Setting | None = None) -> Step:
-        """Fifteen minutes on: observation, state, reward, done and info. A finished episode is reset with `key`."""
+        """Apply an action for 15 minutes.
+
+        Args:
+            key: A JAX random key, with which the episode is reset if it ends.
+            state: What `reset` or the last `step` returned.
+            action: A number from -1 to 1 for each of `action_names`, which spans that one's range.
+            params: Numbers in place of `default_params`.
+
+        Returns:
+            The observation, the new state, the reward, whether the episode is done, and a dictionary. That holds the
+                reward's `terms`, the physical `action`, the `effluent`, `terminated` (the plant failed), `truncated`
+                (the time is up) and the `final_observation` before any reset.
+        """
         setting, action = self.default_params if params is None else params, as_float(action)
         if action.shape != (len(self.action_names),):
             raise InputError(
@@ -125,21 +153,31 @@ def environment(
     step_minutes: float | None = None,
     seed: int = 0,
 ) -> Environment:
-    """An agent acts every 15 minutes, and is paid the negative of their cost.
+    """Make a reinforcement-learning environment from a plant.
+
+    An agent acts every 15 minutes, and its reward is the negative of the cost of those minutes.
 
     Args:
-        plant: By default BSM1.
-        handles: Direct ones or set-points, as for `economic_mpc`; by default all air, Qa and Qr.
-        sensors: By signal; by default all that the plant has.
-        full_state: Whether the true state is observed too.
-        influent: What `disturbance` varies; by default synthetic dry weather, under `RandomWeather`.
+        plant: The plant. By default it is BSM1.
+        handles: What the agent moves: manipulated variables or set-points, as for `economic_mpc`. By default they are
+            all air, the internal recycle Qa and the return flow Qr.
+        sensors: The signals that it observes. By default they are those of `default_sensors`.
+        full_state: Whether it observes the true state too.
+        influent: The pattern that `disturbance` varies. By default it is synthetic dry weather.
+        disturbance: The random model of the influent. By default it is `RandomWeather()`.
         spread: Parameters that each episode draws anew, as in `{"kinetics.mu_A": 0.1}` for 10 %.
-        objective: `balanced` for the operating cost and the effluent's quality, or `carbon` for the footprint.
-        weights: Changes to the weights of the reward's terms.
-        prices: With them, energy counts at its price, and the coming prices are observed. They repeat.
+        objective: `"balanced"` for the operating cost and the effluent's quality, or `"carbon"` for the footprint.
+        weights: Changes to the weights of the reward's terms, by name.
+        prices: Electricity prices, which repeat. With them, energy counts at its price, and the coming prices are
+            observed.
+        tariff: What is paid beside those prices.
         grid: The carbon intensity of electricity over time. It repeats, and is not observed.
-        step_minutes: Of the simulation: by default 5, or 1 where PI loops run beneath set-points.
-        seed: Of the two years of influent from which episodes are taken.
+        episode_days: The length of an episode, in days.
+        step_minutes: The simulation's step in minutes. By default it is 5, or 1 where PI loops run beneath set-points.
+        seed: The seed of the two years of influent from which episodes are taken.
+
+    Returns:
+        The `Environment`.
     """
     if not 1 / SAMPLES_PER_DAY <= episode_days < 1e5:
         raise InputError(f"episode_days must be at least a quarter of an hour; got {episode_days}.")

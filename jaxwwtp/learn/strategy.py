@@ -135,13 +135,25 @@ def rl_mpc(
     seed: int = 0,
     **planning: Any,
 ) -> EconomicMPC:
-    """`planning` are further arguments of `economic_mpc`.
+    """Build the Aalborg thesis's planner, which learns a strategy over discrete set-points anew each period.
+
+    It uses no gradients. It simulates generations of random strategies on a noisy forecast, and moves towards the
+    choices of the best. It is given the plant's true state.
 
     Args:
-        handles: Set-points; by default those of `mpc-3ac-rc`.
-        runs: The budget of rollouts for each period, rounded down to whole generations of 32.
+        plant: The planner's model.
+        handles: The set-points that it moves, written as for `economic_mpc`. By default they are one for the oxygen in
+            tanks 3 to 5, and one for the nitrate in tank 2.
+        runs: The budget of simulations for each period, rounded down to whole generations of 32.
         good_share: The best share of each generation, from which the strategy learns.
-        observed: The signals that the strategy may react to; by default ammonium in the last tank.
+        observed: Up to four signals that the strategy may react to. By default it is the ammonium in the last tank.
+        forecast_error: The `std_error` of the `AccumulatingError` on its forecast.
+        period_minutes: How often it plans, and how long each set-point holds, in minutes.
+        seed: The seed of the forecast's errors and of the search.
+        **planning: Further arguments of `economic_mpc`, such as `horizon_hours`, `levels` or `prices`.
+
+    Returns:
+        The controller, an `EconomicMPC` with this search in place of the gradient one.
     """
     handles = [own_signal(plant, name) for name in SETUPS["mpc-3ac-rc"]] if handles is None else handles
     observed = (own_signal(plant, f"tank{plant.tank_count}.S_NH"),) if observed is None else tuple(observed)

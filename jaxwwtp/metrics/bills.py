@@ -32,15 +32,19 @@ _STEPS_PER_SAMPLE = 15
 
 
 class Tariff(eqx.Module):
-    """What is paid beside the spot price, in the currency of the prices."""
+    """What is paid beside the spot price of electricity, in the currency of the prices.
+
+    Attributes:
+        fee_per_mwh: A fee on each MWh, such as for the grid.
+        peak_per_kw_month: The charge per kW and month on the highest mean power of a quarter-hour. A month is 30 days.
+        taxes: The tax per kg in the effluent, by variable, as in `{"TN": 33.39}`.
+    """
 
     fee_per_mwh: Parameter = parameter(0.0)
     peak_per_kw_month: Parameter = parameter(0.0)
-    """On the highest mean power of a quarter-hour; a month is 30 days."""
     taxes: dict[str, Parameter] = eqx.field(
         default_factory=dict, converter=lambda rates: {name: as_float(rate) for name, rate in rates.items()}
     )
-    """Per kg in the effluent, by variable, as in `{"TN": 33.39}`."""
 
     def __check_init__(self) -> None:
         for name, rate in named_leaves(self).items():
@@ -54,17 +58,25 @@ class Tariff(eqx.Module):
 
 
 class Bills(eqx.Module):
-    """Per day, in the currency of the prices. NaN if the run failed or outlasts the prices."""
+    """What a run costs per day in the currency of the prices, as from `evaluate_bills`.
+
+    All are NaN if the run failed or outlasts the prices.
+
+    Attributes:
+        aeration_cost: The cost of the electricity for aeration, which is part of `energy_cost`.
+        energy_cost: The cost of the electricity for aeration, pumping and mixing, with the tariff's fee.
+        peak_kw: The highest mean power of a quarter-hour, in kW.
+        peak_cost: A day's share of the monthly charge on that peak.
+        tax_cost: The taxes on the effluent.
+        total_cost: The sum of `energy_cost`, `peak_cost` and `tax_cost`.
+    """
 
     aeration_cost: Array
     energy_cost: Array
-    """Aeration, pumping and mixing."""
     peak_kw: Array
-    """The highest mean power of a quarter-hour."""
     peak_cost: Array
     tax_cost: Array
     total_cost: Array
-    """Energy, peak and taxes."""
 
 
 class Demand(eqx.Module):
@@ -97,9 +109,20 @@ def _energy(run: Trajectory, blur: float = 0.0) -> Array:
 def evaluate_bills(
     result: Trajectory, prices: Prices, *, tariff: Tariff | None = None, window: Window | None = None
 ) -> Bills:
-    """Price a run, or each run of a batch, step by step, over the same `window` as `evaluate`.
+    """Work out what a run costs in money, with the energy of each step at that step's price.
 
-    Prices are looked up at `result.time`, so a continued run goes on in the same price series.
+    Args:
+        result: What `simulate` returned, for one run or, from `jax.vmap`, for many.
+        prices: The electricity prices. They are looked up at `result.time`, so a continued run goes on in the same
+            series.
+        tariff: Fees, peak charges and taxes. By default there are none.
+        window: The start and the end of the priced part in days, as for `evaluate`.
+
+    Returns:
+        The `Bills`, per day.
+
+    Raises:
+        InputError: If the prices end before the window does.
     """
     start, stop = scored_samples(result.time.shape[-1], window, result.plant)
     check_coverage(result, stop, prices, "prices")

@@ -25,36 +25,43 @@ from jaxwwtp.plant.trajectory import Trajectory, per_member
 
 
 class Evaluation(eqx.Module, Shown):
-    """A run's scores, all NaN if it failed."""
+    """A run's scores over its window, as from `evaluate`. They are all NaN if the run failed.
+
+    Attributes:
+        EQI: The effluent quality index, a weighted sum of the effluent's loads, in kg pollution units/d.
+        IQI: The same index for the influent.
+        AE: The aeration energy, in kWh/d.
+        PE: The pumping energy, in kWh/d.
+        ME: The mixing energy, in kWh/d.
+        SP: The sludge production in kg/d: what is wasted, plus the change in what the plant holds.
+        SP_total: The sludge production plus the solids lost to the effluent, in kg/d.
+        EC: The external carbon, in kg COD/d.
+        CD: The cost of other dosed chemicals, in the unit of the OCI.
+        OCI: The overall cost index, a weighted sum of energy, sludge and chemicals.
+        cost_2002: EQI, IQI, AE, PE and OCI in the older forms of the COST manual.
+        effluent_mean: The flow-weighted mean of each effluent variable, in g/m³, and the mean flow `Q` in m³/d.
+        percentile_95: The 95th percentile of each effluent variable that has a limit, in g/m³.
+        violations: For each limit, the `percent` of the time and the `minutes` above it, and the `count` of unbroken
+            stretches above it.
+        further: The indices beyond BSM1's that apply to the plant, such as `CO2e`. Each is also an attribute, like
+            those above.
+    """
 
     EQI: Array
-    """Effluent quality index, kg pollution units/d."""
     IQI: Array
-    """The same for the influent."""
     AE: Array
-    """Aeration energy, kWh/d."""
     PE: Array
-    """Pumping energy, kWh/d."""
     ME: Array
-    """Mixing energy, kWh/d."""
     SP: Array
-    """Sludge for disposal, wasted or accumulated, kg/d."""
     SP_total: Array
-    """The same with the solids lost to the effluent."""
     EC: Array
-    """External carbon, kg COD/d."""
     CD: Array
-    """The cost of other chemicals dosed."""
     OCI: Array
-    """Overall cost index."""
     cost_2002: dict[str, Array]
-    """EQI, IQI, AE, PE and OCI in the older forms of the COST manual."""
     effluent_mean: dict[str, Array]
-    """Flow-weighted, g/m³; `Q` is the time mean."""
     percentile_95: dict[str, Array]
     violations: dict[str, Violation]
     further: dict[str, Array] = eqx.field(default_factory=dict)
-    """The indices beyond BSM1's that apply to the plant. Each is also an attribute, like those above."""
 
     def to_frame(self) -> DataFrame:
         """The scores as a pandas data frame.
@@ -87,10 +94,37 @@ class Tally(eqx.Module):
 
 
 def evaluate(result: Trajectory, *, window: Window | None = None, grid: Prices | None = None) -> Evaluation:
-    """Score a run, or each run of a batch, over `window`: by default the last 7 days, or all of a run under 14.
+    """Score a run by the benchmark's indices: effluent quality, energy, sludge, cost and time over the limits.
 
-    A plant can name other days for runs that reach them, as BSM2 does with days 245 to 609.
-    `grid` is the carbon intensity of electricity over time, for the index CO2e. It is looked up at `result.time`.
+    The two main figures are the effluent quality index (EQI), a weighted sum of the pollutant loads that leave the
+    plant, and the overall cost index (OCI). Lower is better for both. With BSM1's weights,
+
+        OCI = AE + PE + ME + 5 SP + 3 EC
+
+    where AE, PE and ME are the energy for aeration, pumping and mixing, SP is the sludge production and EC the external
+    carbon. `jax.jit`, `jax.vmap` and `jax.grad` pass through this function.
+
+    Args:
+        result: What `simulate` returned, for one run or, from `jax.vmap`, for many.
+        window: The start and the end of the scored part, in days since the start of the run. By default it is the last
+            7 days, or all of a run that is shorter than 14. A plant can name other days for runs that reach them, as
+            BSM2 does with days 245 to 609.
+        grid: The carbon intensity of electricity over time, as from `read_grid_intensity`, for the index CO2e. It is
+            looked up at `result.time`. By default the plant's constant `footprint.per_kwh` is used.
+
+    Returns:
+        An `Evaluation`. All its scores are NaN if the run failed.
+
+    Raises:
+        InputError: If the window is not within the run, or `grid` ends before the window does.
+
+    Examples:
+        >>> result = ww.simulate(ww.bsm1(), ww.synthetic_influent("dry"))
+        >>> scores = ww.evaluate(result)
+        >>> round(float(scores.AE)), round(float(scores.PE))  # kWh/d
+        (3341, 388)
+        >>> sorted(scores.violations)
+        ['BOD5', 'COD', 'S_NH', 'TN', 'TSS']
     """
     run = Trajectory(result.plant, result.time, result.states, result.inflows, result.actions, result.ok)
     return _evaluate(run, *_checked_window(result, window, grid), grid)

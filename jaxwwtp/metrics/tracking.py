@@ -30,7 +30,21 @@ class ControlledRun(Protocol):
 
 
 class Tracking(eqx.Module):
-    """Errors are of the true concentration; moves are of the command, from one sample to the next."""
+    """The benchmark's indices for one control loop, as from `evaluate_loop`.
+
+    The error is the set-point less the true concentration, not the reading. A move is the change in the command from
+    one 15-minute sample to the next. Commands and moves are in the handle's unit.
+
+    Attributes:
+        IAE: The integral of the absolute error, in (g/m³)·d.
+        ISE: The integral of the squared error, in (g/m³)²·d.
+        max_abs_error: The largest absolute error, in g/m³.
+        std_error: The standard deviation of the error, in g/m³.
+        command_mean: The mean command.
+        command_range: The highest command less the lowest.
+        largest_rise: The largest upward move.
+        move_std: The standard deviation of the absolute moves.
+    """
 
     IAE: Array
     ISE: Array
@@ -40,11 +54,22 @@ class Tracking(eqx.Module):
     command_range: Array
     largest_rise: Array
     move_std: Array
-    """Of the absolute moves."""
 
 
 def evaluate_loop(result: ControlledRun, loop: Loop, *, window: Window | None = None) -> Tracking:
-    """How well one loop held its set-point, over the same window as `evaluate`."""
+    """Score how well one PI loop held its set-point, and how much it moved its handle to do so.
+
+    Args:
+        result: What `simulate` returned.
+        loop: One of the `loops` of the controller that ran.
+        window: The start and the end of the scored part in days, as for `evaluate`.
+
+    Returns:
+        The `Tracking` indices, which are NaN if the run failed.
+
+    Raises:
+        InputError: If the run's controller did not move that loop's handle.
+    """
     if loop.handle not in result.commands:
         raise InputError(
             f"This run's controller did not move {loop.handle}. Pass a loop of the controller that ran."

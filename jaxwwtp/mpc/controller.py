@@ -48,14 +48,23 @@ class PlanRecord(eqx.Module):
 
 
 class EconomicMPC(Controller):
-    """Made by `economic_mpc`. It is given the true state."""
+    """Economic model predictive control as a controller. Make it with `economic_mpc`.
+
+    Once a period it plans from the plant's true state, and in between it follows that plan.
+
+    Attributes:
+        planner: The optimiser, with its model, its objective and the handles that it moves.
+        foresight: Where its forecast of the influent comes from.
+        market: The electricity prices and the tariff, or None.
+        fallback: The controller that takes over when planning has failed and the last good plan has run out.
+        grid: The carbon intensity of electricity over time, or None.
+    """
 
     planner: Planner
     foresight: Foresight
     market: Market | None
     fallback: Controller
     grid: Prices | None = None
-    """The carbon intensity of electricity."""
 
     @property
     def sensors(self) -> Mapping[str, Sensor]:

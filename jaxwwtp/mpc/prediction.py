@@ -33,27 +33,38 @@ _NEGATIVE_SLACK = 1.0
 
 
 class Prediction(Trajectory):
-    """What a plan would do. Each sample ends its 15 minutes, so the last one is the end of the horizon."""
+    """What a plan would do over the horizon. Each term of a planner's objective is a function of one.
+
+    It is a `Trajectory`, so `prediction["effluent.S_NH"]` gives a series. Each sample ends its 15 minutes, so the last
+    one is the end of the horizon.
+
+    Attributes:
+        start: The plant's state when the plan begins.
+        moves: The change into each block of the plan, as a share of each handle's range.
+        quote: The electricity prices over the horizon as the planner knows them, or None if it has no prices.
+        constraints: The operator's constraints, or None.
+        today: If there are daily limits, what has left since midnight, in m³ for `Q` and in g for each limited
+            variable.
+        intensity: The carbon intensity of electricity in each sample, in kg CO2e/kWh, if that is given over time.
+        closed: For each handle of a line that can be out of service, 1 if it is and otherwise 0.
+    """
 
     start: PlantState
     moves: Plan
-    """The change into each block of the plan, as a share of each handle's range."""
     quote: Quote | None
-    """Present if the planner has prices."""
     constraints: Constraints | None = None
     today: dict[str, Array] | None = None
-    """With daily limits: what has left since midnight, in m³ for `Q` and in g for each limited variable."""
     intensity: Float[Array, " sample"] | None = None
-    """Of the grid's electricity, kg CO2e/kWh, if that is given over time."""
     closed: dict[str, Array] = eqx.field(default_factory=dict)
-    """As in an `Observation`."""
 
     @property
     def days(self) -> float:
+        """The length of the horizon, in days."""
         return len(self.time) / SAMPLES_PER_DAY
 
     @property
     def end(self) -> PlantState:
+        """The plant's state at the end of the horizon."""
         return jax.tree.map(lambda series: series[-1], self.states)
 
     @property
@@ -63,12 +74,12 @@ class Prediction(Trajectory):
 
     @property
     def lost(self) -> Float[Array, " sample"]:
-        """The same with the effluent."""
+        """The solids that leave with the effluent during each sample, kg/d."""
         return self._over_samples(lambda at: at(EFFLUENT)["TSS"] * at(EFFLUENT)["Q"] / 1000)
 
     @property
     def removed(self) -> Float[Array, " sample"]:
-        """The same for all that leaves the activated sludge, which sets its age."""
+        """All solids that leave the activated sludge during each sample, which set its age, kg/d."""
         return self._over_samples(lambda at: at("sludge")["removed"])
 
     def _over_samples(self, load: Callable[[Callable[[str], dict[str, Array]]], Array]) -> Array:

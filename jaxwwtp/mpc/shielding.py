@@ -87,7 +87,17 @@ class _Following(Controller):
 
 
 class Shield(Controller):
-    """Made by `shield`. It is given the true state, and passes on only what the controller within may know."""
+    """A controller inside a safety filter. Make it with `shield`.
+
+    It is given the true state, and passes on only what the controller within may know.
+
+    Attributes:
+        guarded: The controller within.
+        predictor: The model on which changes are tried, with the handles that may change.
+        foresight: Where its forecast of the influent comes from.
+        iterations: The most gradient evaluations in each search.
+        blocks: The number of periods in its horizon.
+    """
 
     guarded: Controller
     predictor: Predictor
@@ -203,13 +213,36 @@ def shield(
     period_minutes: int = 30,
     iterations: int = 20,
 ) -> Shield:
-    """`controller`, overruled where its own future would break a limit. It need not be differentiable.
+    """Wrap a controller in a safety filter that overrules it only where it would break an effluent limit.
+
+    Once a period, the shield simulates the controller over the horizon. If the effluent would reach 98 % of a limit, it
+    searches for the smallest change to the controller's actions that keeps the limits, and applies the first period of
+    that change. The shield is given the plant's true state. The controller need not be differentiable.
 
     Args:
-        plant: The shield's model, with the limits.
-        handles: What the shield may change; by default the MPC's handles but Qw, which acts over weeks.
-        forecast: As for `economic_mpc`; by default the true future.
-        period_minutes: How often it checks, and how long each change holds.
+        controller: The controller to guard.
+        plant: The shield's model of the plant, with the effluent limits.
+        handles: The manipulated variables that the shield may change, by name (`KLa5`) or by kind (`KLa`). By default
+            they are those of `economic_mpc`, without step feed and without the waste flow Qw, which acts over weeks.
+        forecast: The influent that it expects: None for the true future, a random error to put on that, or a
+            `Forecaster`.
+        seed: The seed of a random forecast.
+        horizon_hours: How far ahead it looks, in hours.
+        period_minutes: How often it checks, and how long each change holds, in minutes.
+        iterations: The most gradient evaluations in each search.
+
+    Returns:
+        A `Shield`, which is a controller. A run's `log` then has `shield.change`, the largest change as a share of a
+            handle's range, and the flags `shield.unavoidable` and `shield.failed`.
+
+    Raises:
+        InputError: If `handles` names a set-point or a share of a flow.
+
+    Examples:
+        >>> plant = ww.bsm1()
+        >>> guarded = ww.shield(ww.default_pi(plant), plant, handles=["KLa", "Qa"])
+        >>> guarded.plan_every_minutes, guarded.information.state
+        (30, 'true')
     """
     if not isinstance(controller, Controller):
         raise InputError(f"A shield goes around a Controller; got {type(controller).__name__}.")

@@ -21,16 +21,26 @@ _TRANSFER_PER_DEGREE = 1.024
 
 
 class Aeration(eqx.Module):
-    """Diffusers and blowers. With these, a plant's handles are air flows, `Qair1` and so on, in m³/d."""
+    """A model of diffusers and blowers. With it, a plant's air handles are flows in m³/d: `Qair1` and so on.
+
+    With q the air flow for each m³ of tank, and 279 g of oxygen in a m³ of air,
+
+        KLa = transfer_efficiency / (1 + q / halving_air) * 279 q / oxygen_saturation
+
+    The blowers' energy is that of adiabatic compression.
+
+    Attributes:
+        transfer_efficiency: The share of the oxygen that a little air gives up to oxygen-free mixed liquor.
+        halving_air: The air flow, in m³/d for each m³ of tank, at which bubbles crowd so that the efficiency is halved.
+        submergence: The depth of the diffusers, in m.
+        loss_kpa: The pressure lost in pipes and diffusers, in kPa.
+        blower_efficiency: The share of the blowers' electricity that goes into compression.
+    """
 
     transfer_efficiency: Parameter = parameter(0.17)
-    """The share of the oxygen that a little air gives up to oxygen-free mixed liquor."""
     halving_air: Parameter = parameter(200.0)
-    """The air flow, in m³/d for each m³ of tank, at which bubbles crowd so that the efficiency is halved."""
     submergence: Parameter = parameter(4.5)
-    """Of the diffusers, m."""
     loss_kpa: Parameter = parameter(8.0)
-    """In pipes and diffusers."""
     blower_efficiency: Parameter = parameter(0.65)
 
     def transfer(self, air: Array, volume: Array, saturation: Array) -> Array:

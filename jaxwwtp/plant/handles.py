@@ -13,7 +13,17 @@ Handles = Mapping[str, Array]
 
 
 class Handle(eqx.Module):
-    """A handle's open-loop value, its range, and its actuator: `lag_order` equal lags in series."""
+    """A manipulated variable of a plant: its open-loop value, its range and the lag of its actuator.
+
+    The first three are in the variable's own unit: 1/d for KLa, m³/d for a flow, and 0 to 1 for a share of a flow.
+
+    Attributes:
+        value: What it is while no controller moves it.
+        low: The lowest value that it can take.
+        high: The highest value that it can take.
+        lag_minutes: The time constant of each of the actuator's first-order lags, in minutes.
+        lag_order: How many such lags are in series. With 0, a command acts at once.
+    """
 
     value: Parameter = parameter()
     low: Parameter = parameter()

@@ -32,7 +32,21 @@ def substeps(plant: Plant, step_minutes: float) -> int:
 
 
 def with_safe_step(plant: Plant) -> Plant:
-    """With at least the pace that a storm needs. Under `jit` it is left as it is, and a run's status watches it."""
+    """Make the default solver's steps short enough for a plant with small tanks or large flows.
+
+    `simulate` does this itself. Under `jax.jit` it cannot, since the plant's numbers are not known there, and a run
+    whose steps are too long fails with `Status.STEP_TOO_LONG`. Call this beforehand, on the smallest of the plants.
+
+    Args:
+        plant: The plant.
+
+    Returns:
+        The plant with at least the `pace` that it needs in a storm, at 3.5 times its design flow. Under `jax.jit` it is
+            returned as it is.
+
+    Raises:
+        InputError: If it is flushed over 500 times faster than BSM1, which suggests a wrong unit.
+    """
     if not is_concrete(plant):
         return plant
     sheet = plant.flowsheet

@@ -25,25 +25,37 @@ QUALITY_WEIGHT = 0.7
 
 
 class PlantState(eqx.Module):
-    """Concentrations in g/m³. Rows follow `kinetics.components` and `kinetics.solubles`.
+    """The contents of a plant at one instant, as from `steady_state` or `result.state`.
 
-    The tanks of all lines follow each other along one axis, and so do the layers of all settlers.
+    The tanks of all lines follow each other along one axis, and so do the layers of all settlers, each from the top
+    down. In `result.states`, every array has a further first axis for time.
+
+    Attributes:
+        tanks: The concentrations in g/m³, with a row for each of `kinetics.components` and a column for each tank.
+        settler_solids: The suspended solids in each settler layer, in g/m³.
+        settler_solubles: The concentrations in g/m³, with a row for each of `kinetics.solubles` and a column for each
+            layer.
+        units: The state of each further unit that has one, by name, with its lines first if it has several.
     """
 
     tanks: Float[Array, "component tank"]
     settler_solids: Float[Array, " layer"]
     settler_solubles: Float[Array, "soluble layer"]
     units: dict[str, dict[str, Array]] = eqx.field(default_factory=dict)
-    """That of each further unit that has one, with its lines first if it has several."""
 
 
 class Inflow(eqx.Module):
-    """The influent at one instant: m³/d, and g/m³ in the order of `kinetics.components`."""
+    """The influent at one instant.
+
+    Attributes:
+        flow: The flow in m³/d.
+        concentrations: The concentrations in g/m³, in the order of `kinetics.components`.
+        temperature: The temperature in °C, which the tanks take on at once. With None, the plant keeps its own.
+    """
 
     flow: Array
     concentrations: Float[Array, " component"]
     temperature: Array | None = None
-    """In °C, which the tanks take on at once. Without one, the plant has its own."""
 
 
 class Costs(eqx.Module):
@@ -86,45 +98,72 @@ class Drift(eqx.Module):
 
 
 class Plant(eqx.Module, Shown):
-    """Tanks, settlers and further units, joined by streams, as from `load_plant`.
+    """A treatment plant: tanks, settlers and further units, joined by streams.
 
-    Every number is a leaf that can be differentiated and batched.
+    Get one from `bsm1` or `load_plant`. A plant never changes in place: `with_parameters` and `with_handles` return
+    changed copies. It is a pytree, a nest of arrays that JAX can look into, so a run can be differentiated and batched
+    with respect to the plant's numbers.
+
+    Attributes:
+        kinetics: The biological model and its parameters, such as `ASM1`.
+        volumes: The volume of each tank, in m³.
+        settler: The secondary settler. With several, its `area` and `depth` have a number for each, and they share the
+            other parameters.
+        oxygen_saturation: The dissolved oxygen at saturation and 15 °C, in g/m³.
+        carbon_concentration: The strength of the external carbon source, in g COD/m³.
+        handles: The manipulated variables by name, each with its open-loop value, its range and its actuator. BSM1's
+            include the aeration `KLa1` to `KLa5` in 1/d, and in m³/d the internal recycle `Qa`, the return sludge (RAS)
+            `Qr`, the waste sludge (WAS) `Qw` and the carbon doses `Qcarb1` to `Qcarb5`.
+        design_inflow: The constant influent that defines the steady state.
+        limits: The highest permitted effluent concentrations by variable, in g/m³.
+        costs: The weights and factors behind the quality and cost indices.
+        temperature: The water's temperature in °C, unless the influent has one. None stands for 15.
+        aeration: The diffusers and blowers. With them the air handles are air flows, and without them they set the
+            oxygen transfer coefficient KLa directly.
+        doses: The chemicals that can be dosed, by handle name.
+        drift: Numbers of the plant that change during a run, or None.
+        recycle_source: The tank that Qa is drawn from, counted from 1, or 0 for the last.
+        recycles: Further pumped flows between the tanks of a single row.
+        equipment: The plant's own sensors, PI loops and timers.
+        pace: How many times faster than in BSM1 its tanks and settler layers are flushed. The default solver divides
+            its steps to match.
+        diffuser_efficiency: The share of its KLa that the air achieves. Fouled diffusers lower it, and the blowers'
+            energy stays.
+        units: All units other than the tanks and the settlers, by name.
+        piping: How the units are joined. It is None for one row of tanks and one settler, which `recycle_source` and
+            `recycles` then describe.
+        footprint: The factors of the index CO2e, which a plant has if its kinetics emit nitrous oxide.
+        air_factors: For a plant with `aeration`, a factor on the oxygen that each tank's air transfers. None stands for
+            1.
+
+    Examples:
+        >>> plant = ww.bsm1().with_parameters({"kinetics.mu_A": 0.45}).with_handles(KLa5=120)
+        >>> float(plant.kinetics.mu_A), float(plant.open_loop["KLa5"])
+        (0.45, 120.0)
     """
 
     kinetics: Kinetics
     volumes: Parameter = eqx.field(converter=as_float)
     settler: SecondarySettler
-    """With several settlers, its `area` and `depth` have a number for each. They share the rest."""
     oxygen_saturation: Parameter = eqx.field(converter=as_float)
     carbon_concentration: Parameter = eqx.field(converter=as_float)
     handles: dict[str, Handle]
     design_inflow: Inflow
-    """The constant influent that defines the steady state."""
     limits: dict[str, Array]
-    """The highest permitted effluent concentrations, g/m³."""
     costs: Costs
     temperature: Array | None = None
-    """In °C, unless the influent has one. None stands for 15, and spares the arithmetic."""
     aeration: Aeration | None = None
-    """Without it, the handles set KLa directly."""
     doses: dict[str, Dose] = eqx.field(default_factory=dict)
     drift: Drift | None = None
     recycle_source: int = eqx.field(static=True, default=0)
-    """The tank that Qa is drawn from, counted from 1; 0 for the last."""
     recycles: tuple[Recycle, ...] = eqx.field(static=True, default=())
     equipment: Equipment = eqx.field(static=True, default=Equipment())
     pace: int = eqx.field(static=True, default=1)
-    """How many times faster than BSM1's its transport is. The default solver divides its steps to match."""
     diffuser_efficiency: Parameter = parameter(1.0)
-    """The share of its KLa that the air achieves. Fouled diffusers lower it, and the blowers' energy stays."""
     units: dict[str, Unit] = eqx.field(default_factory=dict)
-    """All but the tanks and the settlers, by name."""
     piping: Flowsheet | None = eqx.field(static=True, default=None)
-    """None for one row of tanks and one settler, which `recycle_source` and `recycles` then describe."""
     footprint: Footprint | None = None
-    """The factors of the index CO2e, which a plant has if its kinetics emit nitrous oxide."""
     air_factors: Float[Array, " tank"] | None = None
-    """With `aeration`: how much oxygen each tank's air transfers, relative to what that says."""
 
     def __check_init__(self) -> None:
         if set(self.handles) != set(self.handle_names):
@@ -196,7 +235,14 @@ class Plant(eqx.Module, Shown):
         return {name: self.handles[name].value for name in self.handle_names}
 
     def at(self, day: Array) -> Self:
-        """This plant as it has drifted by then."""
+        """Apply the plant's `drift` up to a given time.
+
+        Args:
+            day: The time in days.
+
+        Returns:
+            The plant with the numbers that it has by then.
+        """
         if self.drift is None:
             return self
         leaves = named_leaves(self)
@@ -214,7 +260,17 @@ class Plant(eqx.Module, Shown):
                 raise unknown_name("handle", name, self.handle_names)
 
     def with_handles(self, **values: ArrayLike) -> Self:
-        """This plant with other open-loop values, as in `plant.with_handles(KLa5=120)`."""
+        """Change the values that manipulated variables have while no controller moves them.
+
+        Args:
+            **values: The open-loop values by handle name, as in `KLa5=120`. KLa is in 1/d, and flows are in m³/d.
+
+        Returns:
+            A copy of the plant with those values.
+
+        Raises:
+            InputError: If the plant has no such handle.
+        """
         self.check_handles(values)
         moved = {
             name: dataclasses.replace(self.handles[name], value=as_float(values[name])) for name in values
@@ -222,7 +278,18 @@ class Plant(eqx.Module, Shown):
         return dataclasses.replace(self, handles={**self.handles, **moved})
 
     def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
-        """This plant with other numbers, as in `plant.with_parameters({"kinetics.mu_A": 0.45})`."""
+        """Change any of the plant's numbers. It also works under `jax.jit`, `jax.vmap` and `jax.grad`.
+
+        Args:
+            values: The new numbers by dotted path, such as `"kinetics.mu_A"`, `"settler.area"`, `"limits.TN"`,
+                `"volumes"` or `"temperature"`. Each has the unit and the shape of the one that it replaces.
+
+        Returns:
+            A copy of the plant with those numbers.
+
+        Raises:
+            InputError: If a path is unknown, or a value has another shape.
+        """
         if "temperature" in values and self.temperature is None:
             return dataclasses.replace(self, temperature=as_float(REFERENCE_CELSIUS)).with_parameters(values)
         leaves = named_leaves(self)
@@ -236,6 +303,10 @@ class Plant(eqx.Module, Shown):
         return with_leaves(self, leaves)
 
     def with_ideal_actuators(self) -> Self:
-        """This plant with every command acting at once."""
+        """Remove the lag between a command and its effect.
+
+        Returns:
+            A copy of the plant in which every command acts at once.
+        """
         ideal = {name: dataclasses.replace(handle, lag_order=0) for name, handle in self.handles.items()}
         return dataclasses.replace(self, handles=ideal)

@@ -174,13 +174,25 @@ def linear_mpc(
     moves: int = 10,
     highest_air: float | None = None,
 ) -> LinearMPC:
-    """Holds nitrate and oxygen at their values in a steady state, by Qa and the last tank's air.
+    """Build the constrained, offset-free linear MPC of Francisco et al.
+
+    It holds the nitrate and the oxygen of the plant's two loops at their values in a steady state, by the internal
+    recycle Qa and the last tank's air. Its model is the plant's Jacobian, reduced to 16 states. Its sensors are ideal.
 
     Args:
-        move_weights: R, for Qa and for the air, against a weight of 1 on each error in g/m³.
-        operating_point: The steady state under the plant's loops, or that in open loop, as in the paper.
-        moves: The control horizon.
-        highest_air: A bound below the handle's own; the paper's is 240.
+        plant: A plant like BSM1, with a loop on nitrate by Qa and one on oxygen in the last tank.
+        move_weights: The weights R on the moves of Qa and of the air, against a weight of 1 on each error in g/m³. A
+            move is measured in the handle's open-loop value. The defaults are what `train` finds for BSM1.
+        operating_point: The steady state that is held: `"pi"` for that under the plant's loops, or `"open-loop"`, as in
+            the paper.
+        disturbances: The influent's signals that are measured for feed-forward.
+        feed_forward: Whether those measurements are used.
+        period_minutes: How often it moves, in minutes.
+        moves: The control horizon, in periods.
+        highest_air: A bound on the air below the handle's own, in the handle's unit. The paper's is a KLa of 240 a day.
+
+    Returns:
+        The controller.
     """
     if len(move_weights) != HANDLES or not all(0 < weight < np.inf for weight in move_weights):
         raise InputError(

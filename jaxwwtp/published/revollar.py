@@ -156,7 +156,24 @@ def reduced_mpc(
     tracking_weight: float = 100,
     move_weight: float = 50,
 ) -> ReducedMPC:
-    """`kind` is `nmpc`, `hempc` or `empc`, and `variant` the economic cost: `OCI`, `NH` or `OCI+NH`."""
+    """Build the tracking, hybrid or economic MPC of Revollar et al. (2017).
+
+    It plans on a model of one anoxic and one aerobic zone, from ideal sensors. It moves the internal recycle Qa and the
+    last tank's KLa, and holds both constant over the horizon.
+
+    Args:
+        plant: A plant like BSM1: with ASM1, KLa as its air handles, a limit on `S_NH`, and loops on nitrate and oxygen.
+        kind: `"nmpc"` tracks the set-points of those loops, `"empc"` minimises the economic cost, and `"hempc"` does
+            both.
+        variant: The economic cost: `"OCI"` for energy, `"NH"` for a fine on ammonium over its limit, or `"OCI+NH"`.
+        horizon_hours: How far ahead it predicts, in hours.
+        period_minutes: How often it moves, and the step of its model, in minutes.
+        tracking_weight: The weight on the squared errors in g/m³, and on breaking the soft constraints.
+        move_weight: The weight on the squared moves, each as a share of its handle's range.
+
+    Returns:
+        The controller.
+    """
     if kind not in KINDS:
         raise unknown_name("kind", kind, KINDS)
     if variant not in VARIANTS:

@@ -149,7 +149,22 @@ def predict(network: Network, history: Float[Array, "*example input lag"]) -> Ar
 
 
 def hierarchical(plant: Plant, *, method: int = 3) -> Hierarchical:
-    """With predictors and laws that were trained for BSM1."""
+    """Build the hierarchical controller of Sadeghassadi et al., as trained for BSM1.
+
+    Every 15 minutes, two small neural networks (NNARX) predict ammonium and nitrate. Their predictions move the
+    set-points of `adaptive_loops`. The paper's third loop is included, which on BSM1 stops the wasting of sludge and so
+    is not sustainable.
+
+    Args:
+        plant: A plant with BSM1's tanks. For another, use `train("hierarchical")`.
+        method: The paper's method: 1 moves the oxygen set-point, 2 the nitrate set-point, and 3 both.
+
+    Returns:
+        The controller.
+
+    Raises:
+        InputError: If the plant's volumes are not BSM1's.
+    """
     if method not in METHODS:
         raise InputError(f"method must be 1 (oxygen), 2 (nitrate) or 3 (both); got {method}.")
     stored = json.loads((importlib.resources.files(__package__) / f"hierarchical-{method}.json").read_text())

@@ -28,7 +28,15 @@ _DRAWN_HORIZONS = 3
 
 
 def save_backtest(backtest: Backtest, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write the study, the fitted plant, the forecasts, the report and the summary."""
+    """Write a backtest's folder, as `jaxwwtp backtest` does.
+
+    It gets `study.toml`, the fitted `plant.toml`, `forecasts.csv`, `report.html` and `summary.json`.
+
+    Args:
+        backtest: What `jaxwwtp.backtest` returned.
+        folder: Where to write. It is created if need be.
+        overwrite: Whether to replace such files if they are already there. Otherwise that is an `InputError`.
+    """
     summary, settings = backtest.summary, backtest_text(backtest.study)
     with mpl.rc_context({"font.size": 9}):
         figure = embedded(_error_figure(summary))

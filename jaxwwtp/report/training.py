@@ -22,7 +22,16 @@ _BLUE, _ORANGE = "#0b6aa2", "#d98c2b"
 
 
 def save_training(training: Training, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """The policy comes last, so that a folder that has one is whole."""
+    """Write a training's folder, as `jaxwwtp train` does. `load_policy` reads it.
+
+    It gets `training.toml`, `curve.csv`, `report.html` and `policy.json`, and a rule table also as CSV and as
+    Structured Text. The policy is written last, so a folder that has one is whole.
+
+    Args:
+        training: What `jaxwwtp.train` returned.
+        folder: Where to write. It is created if need be.
+        overwrite: Whether to replace such files if they are already there. Otherwise that is an `InputError`.
+    """
     learned, settings = training.learned, scenario_text(training.settings)
     figures = {"Learning curve": _curve_figure(training.curve)}
     texts = {"training.toml": settings, "curve.csv": as_csv(training.curve)}

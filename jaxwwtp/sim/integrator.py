@@ -18,10 +18,15 @@ _MAX_ADAPTIVE_STEPS = 4096
 
 
 class Integrator(eqx.Module):
-    """How the plant is advanced.
+    """How a plant is advanced in time: a solver and its step. Pass one to `simulate` as `solver`.
 
-    Controllers act once per step, and within a step the handles and the influent are constant.
-    With a `tolerance` the solver subdivides each step to meet it; without, as `Plant.pace` demands.
+    Controllers act once per step, and within a step the manipulated variables and the influent are constant.
+
+    Attributes:
+        solver: A diffrax solver. By default it is `Rosenbrock2`, the only one that may run without a tolerance.
+        step_minutes: The length of a step in minutes. It must divide 15.
+        tolerance: The relative and absolute tolerance, which the solver meets by subdividing each step. With None,
+            steps are divided only as `Plant.pace` demands.
     """
 
     solver: diffrax.AbstractSolver = eqx.field(default_factory=Rosenbrock2)
@@ -95,7 +100,22 @@ def fixed_step(
 
 
 def reference_solver(step_minutes: float = 1.0) -> Integrator:
-    """An adaptive solver at tight tolerance, against which the fast one is checked."""
+    """Make a slow, accurate solver against which the default one can be checked.
+
+    It is diffrax's adaptive Runge-Kutta method `Tsit5`, at a relative and absolute tolerance of 1e-8.
+
+    Args:
+        step_minutes: How often controllers act and the influent is updated, in minutes. It must divide 15. The solver
+            subdivides each such step as its tolerance demands.
+
+    Returns:
+        An `Integrator`, to pass to `simulate` as `solver`.
+
+    Examples:
+        >>> solver = ww.reference_solver()
+        >>> solver.step_minutes, solver.tolerance
+        (1.0, 1e-08)
+    """
     return Integrator(diffrax.Tsit5(), step_minutes, tolerance=1e-8)
 
 

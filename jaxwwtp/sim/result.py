@@ -28,7 +28,15 @@ class Running(eqx.Module):
 
 
 class Checkpoint(eqx.Module):
-    """All that is needed to go on from an instant: pass it to `simulate` as `state`."""
+    """All that is needed to go on from an instant of a run. Pass it to `simulate` as `state`.
+
+    Attributes:
+        state: The contents of the plant.
+        handles: What the plant last received from each manipulated variable.
+        minute: The time in whole minutes since day 0 of the influent.
+        running: The controller's memory and the states of its sensors and actuators. With None, the next controller
+            takes over afresh.
+    """
 
     state: PlantState
     handles: dict[str, Array]
@@ -37,15 +45,23 @@ class Checkpoint(eqx.Module):
 
     @property
     def time(self) -> Array:
-        """Days."""
+        """The time in days since day 0 of the influent."""
         return self.minute / MINUTES_PER_DAY
 
     def rewound(self) -> "Checkpoint":
-        """The same, with influent and noise starting again at day 0."""
+        """Set the clock back, as after a warm-up.
+
+        Returns:
+            A copy from which the influent and the sensor noise start again at day 0.
+        """
         return dataclasses.replace(self, minute=jnp.zeros_like(self.minute))
 
     def handed_over(self) -> "Checkpoint":
-        """The same, for another controller to take over."""
+        """Forget the controller that ran so far.
+
+        Returns:
+            A copy from which another controller can take over.
+        """
         return dataclasses.replace(self, running=None)
 
 
@@ -55,19 +71,37 @@ def as_checkpoint(start: PlantState | Checkpoint, plant: Plant) -> Checkpoint:
 
 
 class Result(Trajectory, Shown):
-    """A run's samples, from its start up to but not including its end, and its status."""
+    """What `simulate` returns: a sample every 15 minutes, from the start up to but not including the end.
+
+    Index it for any signal or manipulated variable, as in `result["effluent.TN"]`, and score it with `evaluate`. As a
+    `Trajectory`, it also has `plant`, `time` in days, `states`, `inflows`, `actions` and `ok`, and the methods `stream`
+    and `handles`.
+
+    Attributes:
+        commands: What the controller asked for at each sample, by handle, ahead of the actuators' lags.
+        measurements: What the controller's sensors read at each sample, by signal.
+        log: What the controller noted at each sample, such as its set-points.
+        end: The end of the run. Pass it to `simulate` as `state` to go on.
+        status: The `Status` code of the first thing that went wrong, or 0.
+        failed_at: The day on which the 15 minutes with the failure begin, or NaN if there is none.
+        information: What the controller was given beyond its sensors.
+
+    Examples:
+        >>> result = ww.simulate(ww.bsm1(), ww.synthetic_influent("dry"))
+        >>> result["effluent.TN"].shape
+        (1344,)
+        >>> bool(result.stream("effluent")["TSS"].max() < 30)
+        True
+        >>> float(result.handles()["Qw"][0])
+        385.0
+    """
 
     commands: dict[str, Float[Array, " sample"]]
-    """What the controller asked for at each sample, ahead of the actuators."""
     measurements: dict[str, Float[Array, " sample"]]
-    """What its sensors read."""
     log: dict[str, Float[Array, " sample"]]
-    """What it noted, such as its set-points."""
     end: Checkpoint
     status: Array
-    """A `Status` code."""
     failed_at: Array
-    """The day on which the 15 minutes with the failure begin; NaN if there is none."""
     information: Information = eqx.field(static=True)
 
     @property
@@ -105,7 +139,12 @@ class Result(Trajectory, Shown):
         return views().plot_result(self, signals, axes, label)
 
     def check(self) -> None:
-        """Raise, with the cause and a remedy, if the run (or any member of a batch) failed."""
+        """Raise if the run, or any member of a batch, failed. The message gives the cause and a remedy.
+
+        Raises:
+            InputError: If the plant or the influent is impossible.
+            SimulationError: If the run failed in any other way.
+        """
         if self.status.ndim:
             for member in jnp.argwhere(~self.ok)[:1]:
                 jax.tree.map(lambda leaf, at=tuple(member): leaf[at], self).check()

@@ -62,11 +62,18 @@ def plant_damping(state: PlantState, args: tuple[Plant, Drive], step: Array) -> 
 
 
 class Rosenbrock2(diffrax.AbstractSolver):
-    """ROS2 (Verwer et al. 1999) with gamma = 1, which is of second order whatever its matrix W.
+    """The default solver: ROS2 (Verwer et al. 1999) with gamma = 1, as a diffrax solver with fixed steps.
+
+    A step of length h from y is
 
         k1 = (1 + h·W)⁻¹ f(y)        k2 = (1 + h·W)⁻¹ (f(y + h·k1) - 2·k1)        y' = y + h·(1.5·k1 + 0.5·k2)
 
-    `damping(y, args, h)` returns (1 + h·W)⁻¹ as a callable pytree. The default suits `vector_field`.
+    It is of second order whatever the matrix W. So W need not be the Jacobian: it holds only the loss rates that are
+    too fast for an explicit step, and no general linear solve is needed.
+
+    Attributes:
+        damping: A function `damping(y, args, h)` that returns (1 + h·W)⁻¹ as a callable pytree. The default suits a
+            plant.
     """
 
     term_structure: ClassVar = diffrax.ODETerm

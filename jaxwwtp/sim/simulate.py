@@ -30,15 +30,41 @@ def simulate(
     seed: ArrayLike = 0,
     throw: bool = True,
 ) -> Result:
-    """Run a plant. `jit`, `vmap` and forward and reverse gradients pass through.
+    """Simulate a plant on an influent, in open loop or under a controller.
+
+    The first call compiles the simulation, and later calls with other numbers but the same shapes reuse that code.
+    `jax.jit`, `jax.vmap`, and forward and reverse gradients all pass through.
 
     Args:
-        days: A multiple of 15 minutes; by default the influent's duration. A shorter influent repeats.
-        state: Where to start: by default the open-loop steady state. An earlier `result.end` continues that run.
-        controller: By default the plant runs in open loop.
-        solver: Any diffrax solver, or an `Integrator`; by default `Rosenbrock2` at one-minute steps.
-        seed: Of the sensor noise.
-        throw: Whether a failed run raises. Under `jit` or `vmap` it cannot: it has a `status` and NaN scores.
+        plant: The plant, as from `bsm1` or `load_plant`.
+        influent: What enters it, as from `synthetic_influent` or `read_influent`.
+        days: The length of the run in days, a multiple of 15 minutes. By default it is the influent's duration. An
+            influent that is shorter than the run repeats.
+        state: Where to start. By default it is the plant's open-loop steady state. The `end` of an earlier result
+            continues that run, with its clock and its controller's memory.
+        controller: What moves the manipulated variables. By default they stay at their open-loop values.
+        solver: Any diffrax solver, or an `Integrator`, which also sets the step. By default it is `Rosenbrock2` at
+            steps of one minute.
+        seed: The seed of the sensor noise, a whole number.
+        throw: Whether a failed run raises. Under `jax.jit` or `jax.vmap` it cannot. A failed run that does not raise
+            has a `status` other than 0, and NaN scores.
+
+    Returns:
+        A `Result`, with a sample every 15 minutes.
+
+    Raises:
+        InputError: If an argument is wrong, or the influent does not have the plant's components.
+        SimulationError: If the run diverges or leaves physical bounds.
+
+    Examples:
+        A fortnight of dry weather under the default PI loops, continued by a fortnight with rain:
+
+        >>> plant = ww.bsm1()
+        >>> loops = ww.default_pi(plant)
+        >>> dry = ww.simulate(plant, ww.synthetic_influent("dry"), controller=loops)
+        >>> wet = ww.simulate(plant, ww.synthetic_influent("rain"), controller=loops, state=dry.end)
+        >>> float(wet.time[0]), round(float(wet["tank5.S_O"].mean()), 1)
+        (14.0, 2.0)
     """
     controller = OpenLoop() if controller is None else controller
     check_parts(plant, influent, controller)

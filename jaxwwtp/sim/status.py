@@ -29,7 +29,24 @@ _ROUNDING = 1e-2
 
 
 class Status(enum.IntEnum):
-    """The first thing that went wrong in a run."""
+    """The first thing that went wrong in a run, as in `Status(int(result.status))`.
+
+    `result.check()` explains it in words, with a remedy.
+
+    Attributes:
+        OK: Nothing went wrong.
+        INVALID_PLANT: A number of the plant is impossible.
+        INVALID_INFLUENT: The influent has a negative or missing value.
+        INVALID_HANDLES: The controller commanded something that is not a number, or gave a flow nowhere to go.
+        NO_EFFLUENT: More is wasted than flows in, so a settler's effluent would be negative.
+        SOLVER_FAILED: An adaptive solver could not meet its tolerance.
+        DIVERGED: A concentration is not finite.
+        OUT_OF_BOUNDS: A concentration is clearly negative, or impossibly high.
+        UNBALANCED_FLOWS: Pumps draw more from a unit than it receives.
+        STEP_TOO_LONG: A tank or a settler layer is flushed too fast for the solver's steps. See `with_safe_step`.
+        DIGESTER_SOUR: The digester's pH has fallen so far that it makes acids in place of methane.
+        DIGESTER_UNSOLVED: The digester's pH or its dissolved hydrogen could not be found.
+    """
 
     OK = 0
     INVALID_PLANT = 1

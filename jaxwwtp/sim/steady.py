@@ -44,15 +44,50 @@ Point = tuple[PlantState, dict[str, Array]]
 
 
 def steady_state(plant: Plant, *, throw: bool = True) -> PlantState:
-    """Where the plant settles in open loop on its `design_inflow`.
+    """Find the state in which a plant settles in open loop, on its constant `design_inflow`.
 
-    If there is no physical steady state this raises; under `jit` or `vmap`, or with `throw=False`, it is NaN.
+    The plant is first run for 250 days, so that the stable state is found and not one without nitrifiers. Newton's
+    method then refines it. Gradients pass through, by the implicit function theorem.
+
+    Args:
+        plant: The plant, with its manipulated variables at their open-loop values.
+        throw: Whether to raise if there is no physical steady state. Otherwise, and always under `jax.jit` or
+            `jax.vmap`, the state is then NaN.
+
+    Returns:
+        A `PlantState` in g/m³, which `simulate` takes as `state`.
+
+    Raises:
+        InputError: If a number of the plant is impossible.
+        SimulationError: If the plant has no physical steady state.
+
+    Examples:
+        >>> plant = ww.bsm1()
+        >>> state = ww.steady_state(plant)
+        >>> ammonium = state.tanks[plant.kinetics.components.index("S_NH")]
+        >>> round(float(ammonium[-1]), 2)  # in the last tank
+        1.73
     """
     return equilibrium(plant, OpenLoop(), throw=throw).state
 
 
 def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> Checkpoint:
-    """Where plant and handles settle under a controller with ideal sensors. It fails as `steady_state` does."""
+    """Find where a plant and its manipulated variables settle under a controller, on the `design_inflow`.
+
+    The controller's sensors count as ideal. The method is that of `steady_state`.
+
+    Args:
+        plant: The plant.
+        controller: A controller that defines `equilibrium`, as `PI` and `OpenLoop` do.
+        throw: Whether to raise if there is no physical steady state. Otherwise, and always under `jax.jit` or
+            `jax.vmap`, the state is then NaN.
+
+    Returns:
+        A `Checkpoint` at day 0, with the steady `state` and `handles`.
+
+    Raises:
+        SimulationError: If there is no physical steady state.
+    """
     plant = with_safe_step(float_leaves(plant))
     controller = float_leaves(controller, integers=False)
     checkpoint, status = _equilibrium(plant, controller, None, _SETTLING_DAYS)

@@ -33,7 +33,28 @@ def load_policy(
     prices: Prices | None = None,
     tariff: Tariff | None = None,
 ) -> Controller:
-    """The controller in a training's folder. A rule table is read from `rules.csv`, which may have been edited."""
+    """Load a trained controller from a training's folder.
+
+    A rule table is read from the folder's `rules.csv`, so that edits to that file take effect.
+
+    Args:
+        folder: What `jaxwwtp train` or `jaxwwtp.report.save_training` wrote.
+        plant: The plant to control. It must have the sensors and handles that the policy was trained with.
+        prices: The electricity prices, for a network that was trained to observe them.
+        tariff: What is paid beside those prices. By default it is nothing.
+
+    Returns:
+        A controller, to pass to `simulate`.
+
+    Raises:
+        InputError: If the folder holds no controller, is damaged, or is from a later jaxwwtp.
+
+    Examples:
+        >>> ww.report.save_training(ww.train("gradient", rounds=1), "policy")
+        >>> policy = ww.load_policy("policy", ww.bsm1())
+        >>> isinstance(policy, ww.Controller)
+        True
+    """
     path = Path(folder) / POLICY
     with _blaming(path):
         stored = _read(path)
@@ -43,6 +64,18 @@ def load_policy(
 
 
 def load_surrogate(folder: str | os.PathLike[str], plant: Plant) -> Surrogate:
+    """Load a neural surrogate of the tanks' biology from a training's folder.
+
+    Args:
+        folder: What `jaxwwtp train --method surrogate` wrote.
+        plant: A plant with the components that the surrogate was trained for.
+
+    Returns:
+        The surrogate, a network that predicts what the reactions do over a step of 5 or 10 minutes.
+
+    Raises:
+        InputError: If the folder holds no surrogate, or one for other kinetics.
+    """
     path = Path(folder) / POLICY
     with _blaming(path):
         stored = _read(path)

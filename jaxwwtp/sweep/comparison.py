@@ -29,10 +29,20 @@ def compare(
     reference: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Compare the runs in run folders and sweep folders, and write the tables and the report to `out`, if given.
+    """Compare finished runs side by side, as `jaxwwtp compare` does.
 
-    `reference` has the scenario keys of the runs that savings are counted from. By default those are a sweep's own
-    choice, else the `fixed-do` runs, else the default PI loops.
+    Args:
+        folders: The folders of runs and of sweeps.
+        out: A folder for the tables and the report. By default nothing is written.
+        reference: The scenario keys of the runs that savings are counted from, such as `{"controller": "pi"}`. By
+            default those are a sweep's own choice, else the `fixed-do` runs, else the default PI loops.
+        overwrite: Whether to replace a comparison that is already in `out`.
+
+    Returns:
+        What `results.json` holds, with a row for each run under `runs`, and the `savings`.
+
+    Raises:
+        InputError: If a folder holds neither a run nor a sweep, or no run matches `reference`.
     """
     paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else list(map(Path, folders))
     if not paths:

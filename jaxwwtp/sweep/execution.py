@@ -40,14 +40,27 @@ def run_sweep(
     vary: Mapping[str, Any] | None = None,
     device: str | None = None,
 ) -> dict[str, Any]:
-    """Run the sweep in a file, or the rest of it, and return what `results.json` holds. A failed run does not raise.
+    """Run all the scenarios of a sweep file and compare them, as `jaxwwtp sweep` does.
+
+    Runs that are already finished in `out` are not repeated, so a sweep that was interrupted goes on. A run that fails
+    does not raise, and is marked in the results.
 
     Args:
+        path: The sweep file.
+        out: The folder for the runs, the tables and the report.
         changes: Scenario keys on top of the sweep's base, such as `{"prices": "dk1.csv"}`.
-        workers: Local processes; by default one for each core, up to 8. With 0 all runs in this process.
-        scheduler: The address of a Dask scheduler, in place of local processes.
+        workers: The number of local processes. By default there is one for each core, up to 8. With 0, everything runs
+            in this process.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        progress: A function that is called with the name of a stage and the share of it that is done.
         vary: Lists of values that replace or join those of `[vary]`, such as `{"controller": ["pi", "tuned"]}`.
         device: `"cpu"`, the default, or `"gpu"`, which the local processes then share.
+
+    Returns:
+        What `results.json` holds, as from `compare`.
+
+    Raises:
+        InputError: If any run's scenario is wrong. That is checked before any run starts.
     """
     folder, progress = Path(out), progress or (lambda stage, share: None)
     _check_workers(workers, scheduler)

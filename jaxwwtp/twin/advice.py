@@ -21,29 +21,37 @@ _DRAWS = 48
 
 @dataclasses.dataclass(frozen=True)
 class Advice:
-    """Every series has a row for each quarter-hour of the horizon."""
+    """A twin's plan as a schedule, with the effluent that it should give. `LiveTwin.advice` returns it.
+
+    Every series has a row for each quarter-hour of the horizon. `low` and `high` bound a 90 % band, which comes from
+    the uncertainty of the state and the influent, and assumes that the schedule is never revised.
+
+    Attributes:
+        time: When each row begins, in days on the clock of the measurements.
+        start: The instant of the first row, if the measurements have dates.
+        actions: The planned value of each manipulated variable, and of any set-points for the plant's own loops.
+        effluent: The expected value of each effluent variable that has a limit, at the end of each row, in g/m³.
+        low: The lower edge of its band, in g/m³.
+        high: The upper edge of its band, in g/m³.
+        parameters: The model's parameters as last re-estimated, by path.
+        rejected: The sensors whose last reading was missing or left out.
+        contradicted: The sensors that have lately kept disagreeing with the model.
+        cautious: Whether the twin distrusts its model, and so keeps more oxygen and more room in the settler.
+        nitrification: The `value` of the sludge's nitrification capacity in kg N/d, and the `low` and `high` of its 90
+            % interval.
+    """
 
     time: np.ndarray
-    """When each row begins, in days on the clock of the measurements."""
     start: datetime | None
-    """The instant of the first row, if the measurements have dates."""
     actions: dict[str, np.ndarray]
-    """Handles, and set-points for the plant's own loops."""
     effluent: dict[str, np.ndarray]
-    """Each limited variable at the end of each row, g/m³."""
     low: dict[str, np.ndarray]
     high: dict[str, np.ndarray]
-    """A 90 % band from the uncertainty of the state and the influent, if the schedule were never revised."""
     parameters: dict[str, float]
-    """As last re-estimated."""
     rejected: tuple[str, ...]
-    """The sensors whose last reading was missing or left out."""
     contradicted: tuple[str, ...] = ()
-    """The sensors that have lately kept disagreeing with the model."""
     cautious: bool = False
-    """Whether the twin distrusts its model, and so keeps more oxygen and more room in the settler."""
     nitrification: dict[str, float] = dataclasses.field(default_factory=dict)
-    """The `value` of the sludge's nitrification capacity in kg N/d, and the `low` and `high` of its 90 % interval."""
 
 
 @compiled

@@ -59,14 +59,25 @@ class TwinRecord(eqx.Module):
 
 
 class Twin(Controller):
-    """Made by `digital_twin`."""
+    """A state estimator and a planner as one controller, which knows only its sensors. `digital_twin` makes it.
+
+    A run's `log` has its estimates of the parameters and the effluent, which sensors it rejected, and whether it was
+    cautious.
+
+    Attributes:
+        estimator: What infers the state, the influent and the parameters from the readings.
+        mpc: What plans from that estimate.
+        first_guess: The state from which the estimator starts.
+        caution: When the twin distrusts its model, and which wider margins it then keeps.
+        unasked: The handles of step feed, if it moves them only because the plant has them. `LiveTwin` leaves these
+            out.
+    """
 
     estimator: StateEstimator
     mpc: EconomicMPC
     first_guess: PlantState
     caution: Caution = eqx.field(default_factory=Caution)
     unasked: tuple[str, ...] = eqx.field(static=True, default=())
-    """The handles of step feed, if it moves them only because the plant has them."""
 
     @property
     def sensors(self) -> Mapping[str, Sensor]:

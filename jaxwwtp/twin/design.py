@@ -32,14 +32,32 @@ def digital_twin(
     seed: ArrayLike = 0,
     **planning: Any,
 ) -> Twin:
-    """Economic MPC from noisy sensors alone. Further arguments are those of `economic_mpc`.
+    """Build a digital twin: economic model predictive control that works from noisy sensors alone.
+
+    Every 15 minutes it estimates the plant's state and the influent's load from the readings. Once a period it
+    forecasts the influent and plans, and once a day it fits its model's parameters anew. Unlike `economic_mpc`, it is
+    given neither the true state nor the future.
 
     Args:
-        plant: The model, as far as it is known.
-        sensors: By signal, or just the signals, each of which then gets a typical sensor.
-        estimator: `filter`, the ensemble Kalman filter, or `horizon`, moving-horizon estimation.
-        reestimate: Whether the model's parameters are fitted anew each day, or which and how.
-        forecast: By default one that starts from synthetic dry weather at the plant's design load.
+        plant: The model, as far as it is known. It may differ from the plant that is controlled.
+        sensors: A `Sensor` for each signal, or just the signals' names, each of which then gets the plant's own sensor
+            or a typical one. By default it reads all that the plant has.
+        estimator: `"filter"` for the ensemble Kalman filter, or `"horizon"` for moving-horizon estimation.
+        reestimate: Whether the model's usual parameters are fitted anew each day, or a `Reestimation` that says which
+            and how.
+        forecast: The forecaster of the influent, as from `fit_forecaster`. By default it starts from synthetic dry
+            weather at the plant's design load.
+        period_minutes: How often it plans, in minutes.
+        seed: The seed of the estimator's and the forecast's random draws.
+        **planning: Further arguments of `economic_mpc`, such as `handles`, `prices` or `constraints`.
+
+    Returns:
+        A `Twin`, which is a controller. Pass it to `simulate`, or to `LiveTwin` for a real plant.
+
+    Examples:
+        >>> twin = ww.digital_twin(ww.bsm1(), horizon_hours=6)
+        >>> twin.information.state, "tank5.S_NH" in twin.sensors
+        ('estimated', True)
     """
     if estimator not in ESTIMATORS:
         raise unknown_name("estimator", estimator, ESTIMATORS)

@@ -35,10 +35,25 @@ _PRICE_DAYS_BACK, _PRICE_DAYS = 7, 10
 
 
 class LiveTwin:
-    """Call `step` whenever there are measurements: every minute, or every quarter of an hour.
+    """A digital twin beside a plant that jaxwwtp does not simulate: timestamped measurements in, actions out.
 
-    Times are datetimes (UTC unless they have a zone), or days from a Monday's midnight. The daily pattern of
-    the influent follows the local clock of that zone, also when the clocks change.
+    Call `step` whenever there are measurements, be it every minute or every quarter of an hour. Unlike the controllers,
+    this object keeps its own state, which `save` and `restore` carry over a restart. The first `step` compiles the
+    estimator and the planner, which can take minutes.
+
+    Times are datetimes (UTC unless they have a zone), or days from a Monday's midnight. The daily pattern of the
+    influent follows the local clock of that zone, also when the clocks change.
+
+    Args:
+        twin: What `digital_twin` returned. It must have been made without `grid`. It advises step feed only if its
+            `handles` named that.
+
+    Examples:
+        >>> live = ww.LiveTwin(ww.digital_twin(ww.bsm1()))
+        >>> actions = live.step(0.0, {"tank5.S_NH": 1.2, "tank5.S_O": 2.1, "influent.Q": 18000})
+        >>> 0 <= actions["KLa5"] <= 360
+        True
+        >>> live.save("twin.npz")
     """
 
     def __init__(self, twin: Twin) -> None:
@@ -62,7 +77,7 @@ class LiveTwin:
 
     @property
     def time(self) -> Moment | None:
-        """Of the last measurements."""
+        """The time of the last measurements, or None before the first."""
         minute = self._intake.minute
         return None if self._clock is None else self._clock.instant(minute) or minute / MINUTES_PER_DAY
 
@@ -74,7 +89,23 @@ class LiveTwin:
     def step(
         self, time: Moment, measurements: Mapping[str, float], handles: Mapping[str, float] | None = None
     ) -> dict[str, float]:
-        """`observe`, then the actions to apply from now on. It plans anew once a period."""
+        """Take in measurements, and say what to do from now on. It plans anew once a period.
+
+        If it has no sound plan, it warns and gives its typical actions.
+
+        Args:
+            time: When the readings were taken. It must be later than the last time, by at most 30 days.
+            measurements: The readings by signal, with concentrations in g/m³ and flows in m³/d. One that is left out or
+                NaN is missing.
+            handles: What the plant received since the last call, by manipulated variable. One that is left out is taken
+                to be as last advised or reported.
+
+        Returns:
+            The value to apply for each handle or set-point that the twin moves, with KLa in 1/d and flows in m³/d.
+
+        Raises:
+            InputError: If a name is unknown, the time is out of order, or the prices do not cover it.
+        """
         self.observe(time, measurements, handles)
         mpc = self._twin.mpc
         if not self._memory.control.age_minutes < mpc.plan_every_minutes and self._intake.just_closed:
@@ -95,9 +126,12 @@ class LiveTwin:
     def observe(
         self, time: Moment, measurements: Mapping[str, float], handles: Mapping[str, float] | None = None
     ) -> None:
-        """Take in readings by signal, and what the plant received since the last call.
+        """Take in measurements without planning, as when catching up on a history.
 
-        A reading that is left out or NaN is missing. A handle that is left out is as last advised or reported.
+        Args:
+            time: When the readings were taken. It must be later than the last time, by at most 30 days.
+            measurements: The readings by signal, as for `step`.
+            handles: What the plant received since the last call, as for `step`.
         """
         readings = _numbers("sensor", measurements, list(self._twin.sensors))
         received = _numbers("handle", handles or {}, list(self._open_loop))
@@ -121,7 +155,15 @@ class LiveTwin:
             self._take_in(*quarter)
 
     def advice(self) -> Advice:
-        """A new plan from the last whole quarter-hour. Nothing is assumed of whether it is followed."""
+        """Give a whole plan from the last complete quarter-hour on. The twin does not assume that it is followed.
+
+        Returns:
+            An `Advice`, with the schedule over the horizon and the effluent that it should give.
+
+        Raises:
+            InputError: If there have been no measurements yet.
+            SimulationError: If the twin finds no sound plan.
+        """
         if self._clock is None:
             raise InputError("The twin has no measurements yet. Give it some through step() or observe().")
         if self._memory.control.age_minutes != 0:
@@ -153,7 +195,17 @@ class LiveTwin:
         )
 
     def set_prices(self, prices: Prices, start: Moment) -> None:
-        """Newer prices, whose day 0 is at `start`. Until then, day 0 of the twin's own is day 0 of its clock."""
+        """Give the twin newer electricity prices.
+
+        Until this is called, day 0 of the prices that it was made with is day 0 of its clock.
+
+        Args:
+            prices: The new prices, as from `read_prices`.
+            start: The time of their day 0.
+
+        Raises:
+            InputError: If the twin was made without prices.
+        """
         if self._prices is None:
             raise InputError(
                 "This twin was made without prices. Make it with digital_twin(plant, prices=...)."
@@ -161,7 +213,14 @@ class LiveTwin:
         self._prices = prices, start
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """A crash leaves the old file or the new one, whole."""
+        """Write the twin's state to a file. A crash leaves the old file or the new one, whole.
+
+        Args:
+            path: The file, such as `twin.npz`. One that is already there is replaced.
+
+        Raises:
+            InputError: If there have been no measurements yet.
+        """
         if self._clock is None:
             raise InputError("The twin has no measurements yet, so there is nothing to save.")
         monday = self._clock.monday and self._clock.monday.isoformat()
@@ -170,7 +229,14 @@ class LiveTwin:
         write_state(Path(path), header, self._memory)
 
     def restore(self, path: str | os.PathLike[str]) -> None:
-        """Go on from a state that a twin with the same sensors, handles and horizon saved."""
+        """Go on from a saved state.
+
+        Args:
+            path: A file that `save` wrote, for a twin with the same sensors, handles and horizon.
+
+        Raises:
+            InputError: If the file cannot be read, or is from a twin with other settings.
+        """
         header, arrays = read_state(Path(path))
         if header["format"] == 1:
             header, arrays = from_format_1(header, arrays, self._twin, self._fresh(arrays))

@@ -45,13 +45,30 @@ class PreparedInfluent:
 
 
 def read_influent(path: PathLike, *, plant: Plant | None = None, **options: Any) -> Influent:
-    """Read a table of ASM1 components, of totals such as COD and TKN, or of flow alone.
+    """Read an influent from a table of a model's components, of totals such as COD and TKN, or of flow alone.
 
-    Assumptions that could change a result are raised as warnings; `jaxwwtp inspect` lists them all.
+    Columns, units and dates are recognised from the file. Totals are split into components by a `Fractionation`.
+    Assumptions that could change a result are raised as warnings, and `jaxwwtp inspect` lists them all.
 
     Args:
-        plant: Whose components it gets, and whose flow it is checked against and scaled to; by default BSM1.
-        options: `start`, `days`, `scale_to_plant`, `flow_unit`, `fractionation` and more; see docs/files.md.
+        path: The file: delimited text such as CSV, a workbook or a MATLAB file.
+        plant: The plant whose components the influent gets, and whose design flow it is checked against. By default it
+            is BSM1.
+        **options: What the file leaves open. `start` (a date or a day) and `days` choose a stretch,
+            `scale_to_plant=True` scales the mean flow to the plant's, `flow_unit` gives a unit that the file lacks,
+            `columns` says which column is which, and `fractionation` changes the factors that split totals. The
+            manual's page on files lists them all.
+
+    Returns:
+        An `Influent`, with time in days from 0, flow in m³/d and concentrations in g/m³.
+
+    Raises:
+        InputError: If the file cannot be read, or is ambiguous. The message names the option that settles it.
+
+    Examples:
+        >>> influent = ww.read_influent("data/influent_asm1.csv")
+        >>> round(float(influent.duration), 2), round(float(influent["Q"][0]))
+        (1.0, 15502)
     """
     reading = load_influent(path, plant=plant, **options)
     emit(path, reading.warnings)

@@ -37,27 +37,41 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Measurements:
-    """Signals at the file's own times. A gap stays NaN, and a flagged value is kept as it is."""
+    """A plant's measured signals at the file's own times, as from `read_measurements`.
+
+    `measurements["tank5.S_O"]` gives one signal. A gap stays NaN, and a doubtful value is flagged but kept.
+
+    Attributes:
+        time: The time of each row in days since `start`, rising.
+        values: Each signal's series. One with a name that jaxwwtp knows, such as `tank5.S_O`, is in the plant's units.
+            Any other tag keeps the file's unit.
+        flat: For each signal, whether each row is in a stretch where it stands still for hours.
+        clipped: For each signal, whether each row sits at the end of its range.
+        start: The UTC instant of day 0, if the file has dates.
+        notes: All that was assumed in reading the file.
+        zone: The time zone of the file's clock, if it has dates.
+    """
 
     time: np.ndarray
-    """Days since `start`, rising."""
     values: dict[str, np.ndarray]
-    """Under a canonical name in the plant's units; under any other tag as in the file."""
     flat: dict[str, np.ndarray]
-    """Where each signal stands still for hours."""
     clipped: dict[str, np.ndarray]
-    """Where each signal sits at the end of its range."""
     start: datetime | None
-    """The UTC instant of day 0, if the file has dates."""
     notes: tuple[str, ...]
     zone: tzinfo | None = None
-    """That of the file's clock, if it has dates."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[self._known(name)]
 
     def trusted(self, name: str) -> np.ndarray:
-        """A signal with NaN also where it is flat-lined or clipped."""
+        """Give a signal without its doubtful values.
+
+        Args:
+            name: The signal's name.
+
+        Returns:
+            Its series, with NaN also where it is flat or clipped.
+        """
         name = self._known(name)
         return np.where(self.flat[name] | self.clipped[name], np.nan, self.values[name])
 
@@ -70,11 +84,23 @@ class Measurements:
 
 
 def read_measurements(path: PathLike, *, plant: "Plant | None" = None, **options: Any) -> Measurements:
-    """Read a SCADA export or laboratory sheet: one column for each signal, or rows of time, tag and value.
+    """Read a SCADA export or a laboratory sheet.
 
-    `columns={"tank5.S_O": "DO_3"}` picks tags and gives them canonical names, and
-    `units={"influent.Q": "m3/h"}` gives units that the file lacks. With a `plant`, the names of its own
-    pumps and units are known too. For the other options see docs/files.md.
+    The file has a column for each signal, or rows of time, tag and value. Assumptions that could change a result are
+    raised as warnings.
+
+    Args:
+        path: The file.
+        plant: A plant, so that the names of its own pumps and units are known too.
+        **options: What the file leaves open. `columns={"tank5.S_O": "DO_3"}` picks tags and gives them jaxwwtp's names,
+            `units={"influent.Q": "m3/h"}` gives units that the file lacks, and `origin` says what counts as day 0. The
+            manual's page on files lists them all.
+
+    Returns:
+        The `Measurements`, which `calibrate` takes.
+
+    Raises:
+        InputError: If the file cannot be read, or is ambiguous.
     """
     settings = MeasurementOptions.checked(options)
     table = open_table(path, settings)

@@ -33,9 +33,17 @@ _LOWEST_MEAN, _HIGHEST = 2, 2500
 
 
 def read_grid_intensity(path: PathLike, **options: Any) -> Prices:
-    """Read a table of time and the carbon intensity of electricity, as `Prices` in kg CO2e per MWh, or g/kWh.
+    """Read a table of time and the carbon intensity of electricity.
 
-    It takes the options of `read_prices` but for `currency`. See docs/nitrous-oxide.md.
+    Args:
+        path: The file. Values without a unit are taken as g/kWh, with a warning.
+        **options: Those of `read_prices`, except `currency`. Here `unit` is such as `"g/kWh"` or `"t/MWh"`.
+
+    Returns:
+        `Prices` in kg CO2e per MWh, which is the same as g/kWh. Pass them as `grid` to `evaluate` or a planner.
+
+    Raises:
+        InputError: If the file cannot be read, is ambiguous, or does not cover the days that are asked for.
     """
     reading = load_grid_intensity(path, **options)
     emit(path, reading.warnings)

@@ -60,10 +60,19 @@ class PriceSeries:
 
 
 def read_prices(path: PathLike, **options: Any) -> Prices:
-    """Read a download from Energinet, ENTSO-E, SMARD or Nord Pool, or a plain table of time and price.
+    """Read electricity prices: a download from Energinet, ENTSO-E, SMARD or Nord Pool, or a plain table.
 
-    Day 0 is `start`, or else the file's first local midnight. The prices go on to the end of the file, and
-    must cover `days` if that is given. For `area`, `currency`, `unit` and other options see docs/files.md.
+    Args:
+        path: The file.
+        **options: `start` is the date and time of day 0, by default the file's first local midnight. `days` is how many
+            days the prices must cover; they go on to the end of the file. `area`, `currency` and `unit` settle what the
+            file leaves open. The manual's page on files lists them all.
+
+    Returns:
+        The `Prices`, per MWh.
+
+    Raises:
+        InputError: If the file cannot be read, is ambiguous, or does not cover the days that are asked for.
     """
     reading = load_prices(path, **options)
     emit(path, reading.warnings)

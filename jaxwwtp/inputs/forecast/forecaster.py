@@ -32,22 +32,27 @@ class ForecastMemory(NamedTuple):
 
 
 class Forecaster(eqx.Module):
-    """The usual pattern, with a filtered correction of its flow and of its load. Rain only dilutes.
+    """Forecasts of the influent from its past readings alone. `fit_forecaster` fits one to a plant's history.
 
-    Times are days on the clock of `usual`. Rain is in mm/h, as the mean since the time before.
+    A forecast is the usual pattern, with a filtered correction of its flow and of its load. Rain only dilutes. Call
+    `init` once and `update` with each reading, and then ask for `expected`, `futures` or `band`. Times are in days on
+    the clock of `usual`. Rain is in mm/h, as the mean since the time before.
+
+    Attributes:
+        usual: The influent in dry weather, which is repeated for ever.
+        flow: The model of how the flow departs from the usual one, in dry weather and in rain.
+        load: The model of how the common factor on all loads departs from 1.
+        correlation: The correlation between the departures of the load and of the dry flow in `futures`.
+        in_water: Components that come with the water, and so keep their concentration.
     """
 
     usual: Influent
-    """Dry weather, repeated for ever."""
     flow: FlowModel = eqx.field(default_factory=FlowModel)
     load: DeviationModel = eqx.field(
         default_factory=lambda: DeviationModel(slow_std=0.08, quick_std=0.15, pattern_std=0.1)
     )
-    """Of the factor on every load."""
     correlation: Parameter = parameter(0.5)
-    """Of the load and the dry flow, in the futures."""
     in_water: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
-    """Components that come with the water, and so keep their concentration."""
 
     def __check_init__(self) -> None:
         if not isinstance(self.usual, Influent) or self.usual.flow.ndim != 1:
@@ -58,7 +63,14 @@ class Forecaster(eqx.Module):
             )
 
     def init(self, time: ArrayLike) -> ForecastMemory:
-        """The memory before any reading."""
+        """Start forecasting, before any reading.
+
+        Args:
+            time: The present time, in days.
+
+        Returns:
+            The first memory.
+        """
         return ForecastMemory(_one("time", time), self.flow.init(), self.load.prior(self.load.scales()))
 
     def update(
@@ -69,7 +81,18 @@ class Forecaster(eqx.Module):
         ammonium: ArrayLike = np.nan,
         rain: ArrayLike = np.nan,
     ) -> ForecastMemory:
-        """After readings of the flow in m³/d, ammonium in g/m³ and rain. Any that is NaN or negative is missing."""
+        """Take in the readings of one instant. Any that is NaN or negative counts as missing.
+
+        Args:
+            memory: What `init` or the last `update` returned.
+            time: Their time in days, no earlier than the last.
+            flow: The influent's flow, in m³/d.
+            ammonium: Its ammonium, in g N/m³.
+            rain: The rain since the last reading, in mm/h.
+
+        Returns:
+            The new memory.
+        """
         time = _one("time", time)
         self._check_order(memory, time[None])
         named = {"flow": flow, "ammonium": ammonium, "rain": rain}
@@ -78,7 +101,16 @@ class Forecaster(eqx.Module):
     def expected(
         self, memory: ForecastMemory, times: ArrayLike, rain: ArrayLike | None = None
     ) -> tuple[Float[Array, " time"], Float[Array, "time component"]]:
-        """Flow and concentrations as `Influent.at` gives them: the mean, if no unannounced rain starts."""
+        """Forecast the mean influent, assuming that no unannounced rain starts.
+
+        Args:
+            memory: What `init` or `update` returned.
+            times: The days to forecast, rising from that of the last reading.
+            rain: A forecast of the rain in mm/h, as one number or one for each time, if there is one.
+
+        Returns:
+            The flow in m³/d and the concentrations in g/m³, as `Influent.at` gives them.
+        """
         return _expected(self, memory, *self._checked(memory, times, rain))
 
     def futures(
@@ -89,7 +121,18 @@ class Forecaster(eqx.Module):
         count: int,
         rain: ArrayLike | None = None,
     ) -> tuple[Float[Array, "future time"], Float[Array, "future time component"]]:
-        """`count` equally likely futures, stratified so that a few cover the spread. They hold no sensor noise."""
+        """Draw equally likely futures, stratified so that a few cover the spread. They hold no sensor noise.
+
+        Args:
+            memory: What `init` or `update` returned.
+            times: The days to forecast, as for `expected`.
+            seed: The seed of the draws.
+            count: How many futures to draw.
+            rain: A forecast of the rain, as for `expected`.
+
+        Returns:
+            The flows and the concentrations, with the futures along a first axis.
+        """
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"count must be a whole number of futures, at least 1; got {count}.")
         return _futures(self, memory, *self._checked(memory, times, rain), as_seed(seed), int(count))
@@ -97,7 +140,17 @@ class Forecaster(eqx.Module):
     def band(
         self, memory: ForecastMemory, times: ArrayLike, level: ArrayLike = 0.9, rain: ArrayLike | None = None
     ) -> tuple[Float[Array, " time"], Float[Array, " time"]]:
-        """The low and the high flow between which each reading falls with the chance `level`."""
+        """Give a prediction interval for the flow.
+
+        Args:
+            memory: What `init` or `update` returned.
+            times: The days to forecast, as for `expected`.
+            level: The chance with which each reading falls within the interval.
+            rain: A forecast of the rain, as for `expected`.
+
+        Returns:
+            The low and the high flow at each time, in m³/d.
+        """
         level = _one("level", level)
         if is_concrete(level) and not 0 < float(level) < 1:
             raise InputError(f"A band's level lies between 0 and 1, such as 0.9; got {float(level):g}.")
@@ -148,9 +201,21 @@ def fit_forecaster(
     rain: ArrayLike | None = None,
     usual: Influent | None = None,
 ) -> Forecaster:
-    """The pattern and dynamics of a history, in the units of `Forecaster.update`, with NaN in its gaps.
+    """Fit a forecaster's weekly pattern and dynamics to a plant's history. Gaps in the history are NaN.
 
-    `usual` gives the sewage's make-up, by default BSM1's, and stands in if the history is too short to fit.
+    Args:
+        time: The time of each reading, in days.
+        flow: The influent's flow, in m³/d.
+        ammonium: Its ammonium in g N/m³, if that was measured. Without it, the load keeps the default dynamics.
+        rain: The rain in mm/h, if that was measured.
+        usual: An influent that gives the sewage's composition, by default BSM1's. If the history is too short to fit,
+            it also stands in for the pattern, with a warning.
+
+    Returns:
+        The `Forecaster`, to pass as `forecast` to `digital_twin` or `economic_mpc`.
+
+    Raises:
+        InputError: If the history is too short and `usual` is not given.
     """
     history = on_grid(time, flow, ammonium, rain)
     default = Forecaster(synthetic_influent("dry") if usual is None else usual)

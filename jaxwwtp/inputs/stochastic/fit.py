@@ -21,9 +21,19 @@ _NOTABLE_SHARE = 0.1
 
 
 def fit_influent(series: Influent, *, days: int = 14) -> tuple[Influent, RandomWeather]:
-    """The dry-weather week of a series, repeated for `days`, and the model that draws its like from that.
+    """Fit a random influent model to a measured series, so that more series like it can be drawn.
 
-    The series needs two weeks, and months for its rain. Day 0 is the same time of the week in both.
+    Args:
+        series: The plant's influent, as from `read_influent`. It needs at least two weeks, with a row at least every 3
+            hours, and months for a good fit of its rain.
+        days: The length of the dry-weather influent that is returned, a whole number of days.
+
+    Returns:
+        The series' dry-weather week, repeated for `days`, and a `RandomWeather` model. `model(dry, seed)` then draws a
+            new series, whose day 0 is the same time of the week as that of `series`.
+
+    Raises:
+        InputError: If the series is too short or too coarse, has long gaps, or has under a week of dry weather.
     """
     if not isinstance(days, int) or days < 1:
         raise InputError(f"The fitted influent lasts a whole number of days, at least 1; got {days}.")

@@ -17,10 +17,18 @@ _UNIFORM_VARIANCE = 1 / 3
 
 
 class AccumulatingError(Disturbance):
-    """A forecast's error: each minute, e ← alpha e + std_error u, from e = 0, with u uniform from -1 to 1.
+    """A forecast error that grows with time. Call it as `model(influent, seed)`, or give it as a `forecast`.
 
-    The flow and every load are multiplied by 1 + e, or by 0 if that is negative, so concentrations stay.
-    The minutes between two rows are taken in one normal step of the same mean and variance.
+    It starts from e = 0, and each minute, with u uniform from -1 to 1,
+
+        e ← alpha e + std_error u
+
+    The flow and every load are multiplied by 1 + e, or by 0 if that is negative, so the concentrations stay. The
+    minutes between two rows are taken in one normal step of the same mean and variance.
+
+    Attributes:
+        alpha: The share of the error that is kept from one minute to the next.
+        std_error: The largest new error in a minute, as a share of the flow.
     """
 
     alpha: Parameter = parameter(0.99)
@@ -39,22 +47,26 @@ class AccumulatingError(Disturbance):
 
 
 class RandomLoad(Disturbance):
-    """Multiplies the flow by one log-normal factor of mean 1, and every load by another.
+    """Random variation of an influent's flow and load. `model(influent, seed)` draws one new influent.
 
-    Their logarithms are stationary first-order autoregressions.
+    It multiplies the flow by one log-normal factor of mean 1, and every load by another. Their logarithms are
+    stationary first-order autoregressions.
+
+    Attributes:
+        flow_std: The standard deviation of the flow's factor.
+        load_std: The standard deviation of the load's factor.
+        correlation: The correlation of the two logarithms, from -1 to 1.
+        flow_days: The days in which the autocorrelation of the flow's logarithm falls to 1/e.
+        load_days: The same for the part of the load that does not follow the flow.
+        in_water: Components that come with the water, and so keep their concentration.
     """
 
     flow_std: Parameter = parameter(0.1)
-    """The standard deviation of the flow's factor."""
     load_std: Parameter = parameter(0.15)
     correlation: Parameter = parameter(0.5)
-    """Of the two logarithms."""
     flow_days: Parameter = parameter(0.25)
-    """The time in which the autocorrelation of the flow's logarithm falls to 1/e."""
     load_days: Parameter = parameter(0.25)
-    """The same for the part of the load that does not follow the flow."""
     in_water: tuple[str, ...] = eqx.field(static=True, default=UNDILUTED)
-    """Components that come with the water, and so keep their concentration."""
 
     ranges: ClassVar = {
         "flow_std": (0, np.inf),

@@ -22,24 +22,28 @@ _SPARE_EVENTS = 128
 
 
 class RandomRain(Disturbance):
-    """Poisson events of steady runoff, of log-normal length and flow, which add up where they overlap.
+    """Random rain on an influent. `model(influent, seed)` draws one new influent.
 
-    Runoff dilutes the sewage and washes out deposits as in the synthetic weather.
+    Rain comes as Poisson events of steady runoff, of log-normal length and flow, which add up where they overlap. The
+    runoff dilutes the sewage and washes out the sewer's deposits, as in `synthetic_influent`.
+
+    Attributes:
+        events_per_day: The mean number of events in a day.
+        length_days: The mean length of an event, in days.
+        length_std: The standard deviation of the length, as a share of its mean.
+        flow: The mean runoff of an event, as a multiple of the mean flow of the influent that it falls on.
+        flow_std: The standard deviation of the runoff, as a share of its mean.
+        max_flow: Runoff beyond this many mean flows overflows before it reaches the plant.
+        catchment: The sewer. Only its deposits, their scouring and `in_runoff` are used.
     """
 
     events_per_day: Parameter = parameter(0.2)
     length_days: Parameter = parameter(0.4)
-    """Of the mean event."""
     length_std: Parameter = parameter(1.0)
-    """As a share of the mean."""
     flow: Parameter = parameter(1.1)
-    """The runoff of the mean event, in mean flows of the influent that it falls on."""
     flow_std: Parameter = parameter(0.5)
-    """As a share of the mean."""
     max_flow: Parameter = parameter(2.5)
-    """Runoff beyond this many mean flows overflows before it reaches the plant."""
     catchment: Catchment = eqx.field(default_factory=Catchment)
-    """For its deposits, their scouring and `in_runoff`. The means are the influent's own."""
 
     ranges: ClassVar = {
         "length_days": (SHORTEST_DAYS, np.inf),
@@ -83,7 +87,14 @@ class RandomRain(Disturbance):
 
 
 class RandomWeather(Disturbance):
-    """A random load, and then random rain on it."""
+    """A random load, and then random rain on it. `model(influent, seed)` draws one new influent.
+
+    `fit_influent` fits one to a plant's own series.
+
+    Attributes:
+        load: The variation in dry weather.
+        rain: The rain.
+    """
 
     load: RandomLoad = eqx.field(default_factory=RandomLoad)
     rain: RandomRain = eqx.field(default_factory=RandomRain)

@@ -21,7 +21,42 @@ USUAL_LIMITS = {"K_NH_H": 0.05, "K_ALK_H": 0.1, "K_ALK_A": 0.5}
 
 
 class ASM1(Kinetics):
-    """Carbon oxidation, nitrification and denitrification. Rates are in 1/d, half-saturations in g/m³."""
+    """Activated Sludge Model no. 1: carbon oxidation, nitrification and denitrification.
+
+    The defaults are BSM1's, at 15 °C. A rate with a `theta_` factor is multiplied by that for each degree above 15. The
+    last three half-saturations are 0 by default, as in the benchmark, where growth goes on without ammonium or
+    alkalinity.
+
+    Attributes:
+        Y_H: The yield of heterotrophs, g COD/g COD.
+        Y_A: The yield of autotrophs (nitrifiers), g COD/g N.
+        f_P: The share of decayed biomass that becomes inert particulate products.
+        i_XB: The nitrogen in biomass, g N/g COD.
+        i_XP: The nitrogen in inert particulates and decay products, g N/g COD.
+        mu_H: The maximum growth rate of heterotrophs, 1/d.
+        K_S: Their half-saturation for readily biodegradable substrate, g COD/m³.
+        K_OH: Their half-saturation for oxygen, g O2/m³.
+        K_NO: Their half-saturation for nitrate, g N/m³.
+        b_H: Their decay rate, 1/d.
+        eta_g: The factor on their growth under anoxic conditions.
+        eta_h: The factor on hydrolysis under anoxic conditions.
+        k_h: The maximum rate of hydrolysis, g COD/(g COD·d).
+        K_X: The half-saturation of hydrolysis, in slowly biodegradable substrate per heterotroph, g COD/g COD.
+        mu_A: The maximum growth rate of autotrophs, 1/d.
+        K_NH: Their half-saturation for ammonium, g N/m³.
+        b_A: Their decay rate, 1/d.
+        K_OA: Their half-saturation for oxygen, g O2/m³.
+        k_a: The rate of ammonification, m³/(g COD·d).
+        theta_mu_H: The factor on `mu_H` for each degree of warming.
+        theta_b_H: The factor on `b_H` for each degree of warming.
+        theta_mu_A: The factor on `mu_A` for each degree of warming.
+        theta_b_A: The factor on `b_A` for each degree of warming.
+        theta_k_h: The factor on `k_h` for each degree of warming.
+        theta_k_a: The factor on `k_a` for each degree of warming.
+        K_NH_H: The half-saturation of heterotrophs for ammonium as a nutrient, g N/m³.
+        K_ALK_H: The half-saturation of heterotrophs for alkalinity, mol/m³.
+        K_ALK_A: The half-saturation of autotrophs for alkalinity, mol/m³.
+    """
 
     components: ClassVar[tuple[str, ...]] = (
         *("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P"),

@@ -27,7 +27,97 @@ def _total(c: Mapping[str, Parameter], content: Mapping[str, Parameter]) -> Arra
 
 
 class ASM3BioP(Kinetics):
-    """Storage, growth and respiration of heterotrophs, nitrifiers and phosphorus-accumulating organisms."""
+    """ASM3 (Gujer et al. 1999) with the EAWAG module for biological phosphorus removal (Rieger et al. 2001).
+
+    It has storage, growth and respiration of heterotrophs, nitrifiers and phosphorus-accumulating organisms (PAO).
+    Heterotrophs store substrate as X_STO. PAO store it as PHA, and store phosphate as polyphosphate (PP). The defaults
+    are at 20 °C. A rate with a `theta_` factor is multiplied by that for each degree above 20.
+
+    Attributes:
+        f_SI: The share of hydrolysed substrate that becomes soluble inerts.
+        f_XI: The share of respired biomass that becomes particulate inerts.
+        Y_STO_O2: The aerobic yield of stored products on substrate, g COD/g COD.
+        Y_STO_NO: The anoxic yield of stored products on substrate, g COD/g COD.
+        Y_H_O2: The aerobic yield of heterotrophs on stored products, g COD/g COD.
+        Y_H_NO: The anoxic yield of heterotrophs on stored products, g COD/g COD.
+        Y_A: The yield of nitrifiers, g COD/g N.
+        Y_PAO_O2: The aerobic yield of PAO on PHA, g COD/g COD.
+        Y_PAO_NO: The anoxic yield of PAO on PHA, g COD/g COD.
+        Y_PO4: The polyphosphate released to store PHA, g P/g COD.
+        Y_PHA: The PHA used to store polyphosphate, g COD/g P.
+        iN_SS: The nitrogen in readily biodegradable substrate, g N/g COD.
+        iN_SI: The nitrogen in soluble inerts, g N/g COD.
+        iN_XI: The nitrogen in particulate inerts, g N/g COD.
+        iN_XS: The nitrogen in slowly biodegradable substrate, g N/g COD.
+        iN_BM: The nitrogen in biomass, g N/g COD.
+        iP_SS: The phosphorus in readily biodegradable substrate, g P/g COD.
+        iP_SI: The phosphorus in soluble inerts, g P/g COD.
+        iP_XI: The phosphorus in particulate inerts, g P/g COD.
+        iP_XS: The phosphorus in slowly biodegradable substrate, g P/g COD.
+        iP_BM: The phosphorus in biomass, g P/g COD.
+        iTSS_XI: The solids in particulate inerts, g TSS/g COD.
+        iTSS_XS: The solids in slowly biodegradable substrate, g TSS/g COD.
+        iTSS_STO: The solids in stored products and PHA, g TSS/g COD.
+        iTSS_BM: The solids in biomass, g TSS/g COD.
+        iTSS_PP: The solids in polyphosphate, g TSS/g P.
+        k_H: The maximum rate of hydrolysis, g COD/(g COD·d).
+        K_X: The half-saturation of hydrolysis, in slowly biodegradable substrate per heterotroph, g COD/g COD.
+        k_STO: The maximum rate at which heterotrophs store substrate, g COD/(g COD·d).
+        mu_H: The maximum growth rate of heterotrophs, 1/d.
+        b_H: Their aerobic endogenous respiration rate, 1/d.
+        b_STO: The aerobic respiration rate of their stored products, 1/d.
+        eta_NO_H: The factor on their storage and growth under anoxic conditions.
+        eta_end_H: The factor on both their respiration rates under anoxic conditions.
+        K_O_H: Their half-saturation for oxygen, g O2/m³.
+        K_NO_H: Their half-saturation for nitrate, g N/m³.
+        K_SS_H: Their half-saturation for substrate, g COD/m³.
+        K_STO: Their half-saturation for stored products per heterotroph, g COD/g COD.
+        K_NH_H: Their half-saturation for ammonium, g N/m³.
+        K_PO4_H: Their half-saturation for phosphate, g P/m³.
+        K_HCO_H: Their half-saturation for alkalinity, mol/m³.
+        mu_A: The maximum growth rate of nitrifiers, 1/d.
+        b_A: Their aerobic endogenous respiration rate, 1/d.
+        eta_end_A: The factor on that respiration under anoxic conditions.
+        K_O_A: Their half-saturation for oxygen, g O2/m³.
+        K_NO_A: Their half-saturation for nitrate, in anoxic respiration, g N/m³.
+        K_NH_A: Their half-saturation for ammonium, g N/m³.
+        K_PO4_A: Their half-saturation for phosphate, g P/m³.
+        K_HCO_A: Their half-saturation for alkalinity, mol/m³.
+        q_PHA: The maximum rate at which PAO store PHA, g COD/(g COD·d).
+        q_PP: The maximum rate at which PAO store polyphosphate, g P/(g COD·d).
+        mu_PAO: The maximum growth rate of PAO, 1/d.
+        b_PAO: Their aerobic endogenous respiration rate, 1/d.
+        b_PP: The aerobic lysis rate of polyphosphate, 1/d.
+        b_PHA: The aerobic respiration rate of PHA, 1/d.
+        eta_NO_PAO: The factor on the growth of PAO and their storage of polyphosphate under anoxic conditions.
+        eta_end_PAO: The factor on `b_PAO` under anoxic conditions.
+        eta_lys_PP: The factor on `b_PP` under anoxic conditions.
+        eta_resp_PHA: The factor on `b_PHA` under anoxic conditions.
+        K_O_PAO: The half-saturation of PAO for oxygen, g O2/m³.
+        K_NO_PAO: Their half-saturation for nitrate, g N/m³.
+        K_SS_PAO: Their half-saturation for substrate, g COD/m³.
+        K_NH_PAO: Their half-saturation for ammonium, g N/m³.
+        K_PO4_PAO: Their half-saturation for phosphate in growth, g P/m³.
+        K_PO4_PP: Their half-saturation for phosphate in storing polyphosphate, g P/m³.
+        K_HCO_PAO: Their half-saturation for alkalinity, mol/m³.
+        K_PP: Their half-saturation for polyphosphate per PAO, in storing PHA, g P/g COD.
+        K_max: The most polyphosphate that they can hold, g P/g COD.
+        K_iPP: The room left below `K_max` at which their storage of polyphosphate is halved, g P/g COD.
+        K_PHA: Their half-saturation for PHA per PAO, g COD/g COD.
+        theta_k_H: The factor on `k_H` for each degree of warming.
+        theta_k_STO: The factor on `k_STO` for each degree of warming.
+        theta_mu_H: The factor on `mu_H` for each degree of warming.
+        theta_b_H: The factor on `b_H` for each degree of warming.
+        theta_b_STO: The factor on `b_STO` for each degree of warming.
+        theta_mu_A: The factor on `mu_A` for each degree of warming.
+        theta_b_A: The factor on `b_A` for each degree of warming.
+        theta_q_PHA: The factor on `q_PHA` for each degree of warming.
+        theta_q_PP: The factor on `q_PP` for each degree of warming.
+        theta_mu_PAO: The factor on `mu_PAO` for each degree of warming.
+        theta_b_PAO: The factor on `b_PAO` for each degree of warming.
+        theta_b_PP: The factor on `b_PP` for each degree of warming.
+        theta_b_PHA: The factor on `b_PHA` for each degree of warming.
+    """
 
     components: ClassVar[tuple[str, ...]] = (
         *("S_O", "S_S", "S_NH", "S_NO", "S_N2", "S_PO4", "S_HCO", "S_I"),

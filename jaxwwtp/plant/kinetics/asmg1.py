@@ -54,10 +54,74 @@ def _haldane(concentration: Array, half_saturation: Array, inhibition: Array) ->
 
 
 class ASMG1(Kinetics):
-    """Carbon and nitrogen removal by way of nitrite, nitric oxide and nitrous oxide, at a fixed pH.
+    """ASMG1: carbon and nitrogen removal by way of nitrite, nitric oxide and nitrous oxide, at a fixed pH.
 
-    AOB are the ammonia oxidisers and NOB the nitrite oxidisers. FA is free ammonia and FNA free nitrous acid, the
-    forms that they take up. Rates are in 1/d, and half-saturations and inhibition constants in g/m³.
+    It is ASM1 with nitrification in two steps and denitrification in four (Hiatt and Grady 2008), and with
+    denitrification by the ammonia oxidisers (Flores-Alsina et al. 2014). AOB are the ammonia oxidisers and NOB the
+    nitrite oxidisers. FA is free ammonia and FNA free nitrous acid, the forms that they take up.
+
+    The defaults are at 15 °C. The three growth rates change with temperature by Ratkowsky's law, and a rate with a
+    `theta_` factor is multiplied by that for each degree above 15.
+
+    Attributes:
+        Y_H: The aerobic yield of heterotrophs, g COD/g COD.
+        eta_Y: The factor on that yield under anoxic conditions.
+        Y_AOB: The yield of AOB, g COD/g N.
+        eta_YA: The factor on that yield when they denitrify.
+        Y_NOB: The yield of NOB, g COD/g N.
+        f_P: The share of decayed biomass that becomes inert particulate products.
+        i_XB: The nitrogen in biomass, g N/g COD.
+        i_XP: The nitrogen in inert particulates and decay products, g N/g COD.
+        mu_H: The maximum growth rate of heterotrophs on oxygen, 1/d.
+        eta_2: The factor on `mu_H` for growth on nitrate.
+        eta_3: The factor on `mu_H` for growth on nitrite.
+        eta_4: The factor on `mu_H` for growth on nitric oxide.
+        eta_5: The factor on `mu_H` for growth on nitrous oxide.
+        K_S1: The half-saturation for substrate in growth on oxygen, g COD/m³.
+        K_S2: The half-saturation for substrate in growth on nitrate, g COD/m³.
+        K_S3: The half-saturation for substrate in growth on nitrite, g COD/m³.
+        K_S4: The half-saturation for substrate in growth on nitric oxide, g COD/m³.
+        K_S5: The half-saturation for substrate in growth on nitrous oxide, g COD/m³.
+        K_OH: The half-saturation of heterotrophs for oxygen, g O2/m³.
+        K_NO3: Their half-saturation for nitrate, g N/m³.
+        K_NO2: Their half-saturation for nitrite, g N/m³.
+        K_NO: Their half-saturation for nitric oxide, g N/m³.
+        K_N2O: Their half-saturation for nitrous oxide, g N/m³.
+        K_I3: The inhibition constant of nitric oxide for growth on nitrite, g N/m³.
+        K_I4: The inhibition constant of nitric oxide for growth on nitric oxide, g N/m³.
+        K_I5: The inhibition constant of nitric oxide for growth on nitrous oxide, g N/m³.
+        mu_AOB: The maximum growth rate of AOB, 1/d.
+        K_FA: Their half-saturation for FA, g N/m³.
+        K_I9FA: Their inhibition constant for FA, g N/m³.
+        K_I9FNA: Their inhibition constant for FNA, g N/m³.
+        K_OA1: Their half-saturation for oxygen, g O2/m³.
+        mu_NOB: The maximum growth rate of NOB, 1/d.
+        K_FNA: Their half-saturation for FNA, g N/m³. It is disputed. With the other value in use, 1e-6, a third as much
+            nitrous oxide is emitted.
+        K_I10FNA: Their inhibition constant for FNA, g N/m³.
+        K_I10FA: Their inhibition constant for FA, g N/m³.
+        K_OA2: Their half-saturation for oxygen, g O2/m³.
+        eta_A: The factor on `mu_AOB` for denitrification by AOB.
+        K_FNA_A: The half-saturation of that denitrification for FNA, g N/m³.
+        K_FA_A: Its half-saturation for FA, g N/m³.
+        K_NO_A: Its half-saturation for nitric oxide, g N/m³.
+        K_SO: Its saturation constant for oxygen, g O2/m³.
+        K_IO: Its inhibition constant for oxygen, g O2/m³. It is fastest at an oxygen of sqrt(K_SO K_IO).
+        b_H: The decay rate of heterotrophs, 1/d.
+        b_AOB: The decay rate of AOB, 1/d.
+        b_NOB: The decay rate of NOB, 1/d.
+        k_h: The maximum rate of hydrolysis, g COD/(g COD·d).
+        K_X: The half-saturation of hydrolysis, in slowly biodegradable substrate per heterotroph, g COD/g COD.
+        eta_h: The factor on hydrolysis under anoxic conditions.
+        k_a: The rate of ammonification, m³/(g COD·d).
+        pH: The pH of the mixed liquor, which sets the shares of FA and FNA.
+        pK_ammonium: The pKa of ammonium at 15 °C.
+        pK_nitrous_acid: The pKa of nitrous acid at 15 °C.
+        theta_b_H: The factor on `b_H` for each degree of warming.
+        theta_b_AOB: The factor on `b_AOB` for each degree of warming.
+        theta_b_NOB: The factor on `b_NOB` for each degree of warming.
+        theta_k_h: The factor on `k_h` for each degree of warming.
+        theta_k_a: The factor on `k_a` for each degree of warming.
     """
 
     components: ClassVar[tuple[str, ...]] = (
@@ -111,7 +175,6 @@ class ASMG1(Kinetics):
 
     mu_NOB: Parameter = parameter(_growth_at("mu_NOB", _REFERENCE_CELSIUS))
     K_FNA: Parameter = parameter(5e-6)
-    """It is disputed. With the other value in use, 1e-6, a third as much nitrous oxide is emitted."""
     K_I10FNA: Parameter = parameter(0.1)
     K_I10FA: Parameter = parameter(0.5)
     K_OA2: Parameter = parameter(1.2)

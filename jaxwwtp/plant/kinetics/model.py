@@ -30,23 +30,39 @@ _COMPOSITES = ("TSS", "COD", "BOD5", "TKN", "TN")
 
 
 def monod(concentration: Array, half_saturation: Array) -> Array:
+    """Compute the Monod term c / (K + c), by which a rate saturates with a concentration.
+
+    Args:
+        concentration: The concentration c, in g/m³.
+        half_saturation: The concentration K at which the term is one half, in the same unit.
+
+    Returns:
+        A factor that rises from 0 towards 1.
+    """
     return concentration * (1 / (half_saturation + concentration))
 
 
 @dataclasses.dataclass(frozen=True)
 class Gas:
-    """A dissolved gas that the air strips from a tank, or brings to it."""
+    """A dissolved gas that the air strips from a tank, or brings to it. `Kinetics.gases` declares them.
+
+    At a concentration c, it leaves the water at the rate `transfer * KLa * (c - saturation)`.
+
+    Attributes:
+        transfer: Its transfer coefficient, as a multiple of oxygen's KLa.
+        saturation: Its concentration in equilibrium with air, in g/m³.
+    """
 
     transfer: ArrayLike
-    """Its transfer coefficient, as a multiple of oxygen's KLa."""
     saturation: ArrayLike = 0.0
-    """In equilibrium with air, g/m³."""
 
 
 class Kinetics(eqx.Module):
-    """A Gujer matrix with its rates. The fields of a subclass are its parameters.
+    """The base class of biological models: a stoichiometric (Gujer) matrix with its process rates.
 
-    A field `theta_mu` makes the field `mu` grow by that factor with each degree above `reference_temperature`.
+    To write your own, subclass it. Name its `components` and which of them are `particulates`, declare each parameter
+    as a field with `parameter`, and define `rates`, `stoichiometry`, `composition` and `composites`. A field `theta_mu`
+    makes the field `mu` grow by that factor with each degree above `reference_temperature`.
 
     The attributes from `oxygen` to `water_temperature` are roles: each names the component that plays that part, or is
     None if the model has none. A role that is left out goes to the component with its name in ASM1 or ASM3.
@@ -84,19 +100,44 @@ class Kinetics(eqx.Module):
 
     @abc.abstractmethod
     def rates(self, c: Concentrations) -> dict[str, Array]:
-        """The rate of each process, g/(m³·d), at non-negative concentrations."""
+        """Compute the rates of the processes.
+
+        Args:
+            c: The concentration of each component by name, in g/m³. None is negative.
+
+        Returns:
+            The rate of each process by name, in g/(m³·d).
+        """
 
     @abc.abstractmethod
     def stoichiometry(self) -> Matrix:
-        """What each process makes and uses."""
+        """Give the stoichiometric matrix.
+
+        Returns:
+            By process and then by component, what one unit of the process makes. What it uses is negative, and zeros
+                are left out.
+        """
 
     @abc.abstractmethod
     def composition(self) -> Matrix:
-        """How much of each conserved quantity is in one unit of each component."""
+        """Give the composition matrix, against which every process is checked for conservation.
+
+        Returns:
+            By conserved quantity, such as COD or N, and then by component, how much of it one unit of the component
+                holds.
+        """
 
     @abc.abstractmethod
     def composites(self, c: Concentrations, *, raw: bool = False) -> dict[str, Array]:
-        """At least TSS, COD, BOD5, TKN and TN, in g/m³. `raw` marks untreated wastewater."""
+        """Compute the totals that a laboratory would measure.
+
+        Args:
+            c: The concentration of each component by name, in g/m³.
+            raw: Whether the water is untreated, which changes the ratio of BOD5 to COD.
+
+        Returns:
+            At least `TSS`, `COD`, `BOD5`, `TKN` and `TN`, in g/m³.
+        """
 
     def gases(self) -> dict[str, Gas]:
         """The components other than oxygen that pass between water and air."""

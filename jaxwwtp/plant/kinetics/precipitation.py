@@ -13,7 +13,16 @@ _HYDROXIDE, _PHOSPHATE = 3.45, 4.87
 
 
 class ASM3BioPMetal(ASM3BioP):
-    """With dosed metal hydroxide, X_MeOH, which binds phosphate as X_MeP. Both are in g of solids per m³."""
+    """`ASM3BioP` with chemical removal of phosphorus, by the two processes of ASM2d (Henze et al. 1999).
+
+    Dosed metal hydroxide, X_MeOH, binds phosphate as X_MeP. Both are in g of solids per m³. The other parameters are
+    those of `ASM3BioP`.
+
+    Attributes:
+        k_PRE: The rate constant of precipitation, m³/(g·d).
+        k_RED: The rate constant of redissolution, 1/d.
+        K_HCO_RED: The half-saturation of redissolution for alkalinity, mol/m³.
+    """
 
     components: ClassVar = (*ASM3BioP.components, "X_MeOH", "X_MeP")
     particulates: ClassVar = (*ASM3BioP.particulates, "X_MeOH", "X_MeP")

@@ -112,7 +112,28 @@ class SecondarySettler(Unit):
 
 
 class Settler(SecondarySettler):
-    """That of Takács, Patry and Nolasco (1991). Sizes in m and m², velocities in m/d, exponents in m³/g."""
+    """The layered secondary settler of Takács, Patry and Nolasco (1991). Nothing reacts in it.
+
+    In a layer with the solids X, and with X_f in the feed, the sludge settles at
+
+        v = v0 (exp(-r_h X*) - exp(-r_p X*)),    X* = X - f_ns X_f
+
+    kept between 0 and `v0_max`. The solids in each layer are composed like those of the feed.
+
+    Attributes:
+        area: The surface area, in m².
+        depth: The depth, in m.
+        v0_max: The highest settling velocity that is reached in practice, in m/d.
+        v0: The theoretical (Vesilind) settling velocity, in m/d.
+        r_h: The exponent of hindered settling, in m³/g. Sludge that settles worse has a higher one.
+        r_p: The exponent of flocculant settling, at low concentrations, in m³/g.
+        f_ns: The share of the feed's solids that cannot settle.
+        X_t: The concentration above which a layer holds back what settles into it from above the feed, in g/m³.
+        layers: The number of layers, which are equally deep.
+        feed_layer: The layer that the feed enters, counted from 1 at the top.
+        stores_solubles: Whether dissolved components are mixed through the layers. If not, they leave at once as they
+            came, and the state's `settler_solubles` have no effect.
+    """
 
     v0_max: Parameter = parameter()
     v0: Parameter = parameter()
@@ -123,7 +144,6 @@ class Settler(SecondarySettler):
     layers: int = eqx.field(static=True, default=10)
     feed_layer: int = eqx.field(static=True, default=5)
     stores_solubles: bool = eqx.field(static=True, default=True)
-    """If not, what is dissolved leaves at once as it came, and the state's `settler_solubles` have no effect."""
 
     def __check_init__(self) -> None:
         if self.layers < 2 or not 1 <= self.feed_layer <= self.layers:
@@ -207,9 +227,14 @@ class Settler(SecondarySettler):
 
 
 class IdealSettler(SecondarySettler):
-    """Whatever its load, it lets the share `f_ns` of the feed's solids concentration through.
+    """A secondary settler that never overloads, for when settling is not what is studied.
 
     Its clear half and its thick half are each mixed, and only delay what passes.
+
+    Attributes:
+        area: The surface area, in m².
+        depth: The depth, in m.
+        f_ns: The effluent's concentration of solids as a share of the feed's, whatever the load.
     """
 
     f_ns: Parameter = parameter()

@@ -24,7 +24,10 @@ FLUSHING_AT_PACE_ONE = 250.0
 
 
 class Unit(eqx.Module):
-    """One piece of a plant, written for a single line. The fields of a subclass are its parameters.
+    """The base class of a plant's further units, such as a primary clarifier, a storm tank or a filter.
+
+    To write your own, subclass it as for a single line, declare each parameter as a field with `parameter`, and
+    override the methods that it needs. By default a unit holds nothing, and passes its feed on unchanged.
 
     Each method is given those of the following arguments that it names. That is how the flowsheet knows what
     depends on what, so name only those that it needs.
@@ -52,15 +55,15 @@ class Unit(eqx.Module):
         return {}
 
     def flows(self, flow: Array, drawn: Flows) -> Flows:
-        """Of each outlet that is not pumped."""
+        """The flow of each outlet that is not pumped, in m³/d. By default the first gets all that is left."""
         return {self.outlets[0]: sum((-taken for taken in drawn.values()), flow)}
 
     def concentrations(self, feed: Contents) -> dict[str, Contents]:
-        """Of each outlet."""
+        """The concentrations in each outlet, in g/m³. By default they are those of the feed."""
         return dict.fromkeys(self.outlets, feed)
 
     def change(self) -> Any:
-        """Of each part of the state, per day."""
+        """The rate of change of each part of the state, per day."""
         return {}
 
     def loss_rates(self) -> Any:

@@ -25,9 +25,21 @@ from jaxwwtp.sim.steady import equilibrium
 
 @dataclasses.dataclass(frozen=True)
 class LinearModel:
-    """x' = A x + B u and y = C x, or the same from step to step, in departures from an operating point.
+    """A state-space model of a plant, in departures from an operating point, as from `linearise`.
 
-    Time is in days. The inputs are handles and influent variables, in their own units.
+        x' = A x + B u,    y = C x
+
+    Time is in days. In a discrete model, the first equation gives the next state.
+
+    Attributes:
+        A: The state matrix.
+        B: The input matrix, with a column for each input.
+        C: The output matrix, with a row for each output.
+        inputs: The names of the inputs, which are handles and influent variables in their own units.
+        outputs: The names of the outputs, which are concentrations in g/m³.
+        input_point: The inputs' values at the operating point.
+        output_point: The outputs' values there.
+        step_days: The step of a discrete model in days, or 0 in continuous time.
     """
 
     A: np.ndarray
@@ -38,10 +50,16 @@ class LinearModel:
     input_point: np.ndarray
     output_point: np.ndarray
     step_days: float = 0.0
-    """0 in continuous time."""
 
     def discretised(self, minutes: float) -> Self:
-        """Exact for inputs that hold over each step."""
+        """Turn a continuous model into a discrete one. It is exact for inputs that hold over each step.
+
+        Args:
+            minutes: The length of a step, in minutes.
+
+        Returns:
+            The discrete model.
+        """
         if self.step_days:
             raise InputError("This model is already discrete. Discretise the continuous one.")
         (states, inputs), days = self.B.shape, minutes / MINUTES_PER_DAY
@@ -49,7 +67,16 @@ class LinearModel:
         return dataclasses.replace(self, A=joint[:states, :states], B=joint[:states, states:], step_days=days)
 
     def reduced(self, order: int, input_scales: np.ndarray | None = None) -> Self:
-        """Balanced truncation to at most `order` states. Inputs count by their scales, by default their values."""
+        """Reduce a stable model by balanced truncation.
+
+        Args:
+            order: The most states to keep.
+            input_scales: The typical size of each input, by which it counts. By default it is its value at the
+                operating point, or 1 where that is zero.
+
+        Returns:
+            The reduced model, with the same inputs and outputs.
+        """
         scales = np.where(self.input_point, self.input_point, 1) if input_scales is None else input_scales
         poles = np.linalg.eigvals(self.A)
         if (np.abs(poles).max() >= 1) if self.step_days else (poles.real.max() >= 0):
@@ -88,9 +115,19 @@ class LinearModel:
 def linearise(
     plant: Plant, inputs: Sequence[str], outputs: Sequence[str], at: Checkpoint | None = None
 ) -> LinearModel:
-    """`inputs` are handles, `influent.Q` or the like, and `outputs` concentrations in the plant.
+    """Linearise a plant at a steady state, by automatic differentiation.
 
-    `at` is a steady state on the design inflow, as from `sim.equilibrium`; by default that of the open loop.
+    Args:
+        plant: The plant.
+        inputs: Manipulated variables such as `"KLa5"`, and influent variables such as `"influent.Q"`.
+        outputs: Concentrations in the plant, such as `"tank5.S_O"`.
+        at: A steady state on the design inflow, as from `equilibrium`. By default it is that of the open loop.
+
+    Returns:
+        A `LinearModel` in continuous time, with all the plant's states.
+
+    Raises:
+        InputError: If an input is unknown, or an output is a flow, a handle or a variable of the influent.
     """
     known = [*plant.handle_names, *(f"influent.{name}" for name in ["Q", *plant.kinetics.components])]
     for name in inputs:

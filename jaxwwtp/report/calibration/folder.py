@@ -28,7 +28,17 @@ def save_calibration(
     study: CalibrationStudy | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write the plant file, the residuals, the report and the summary; with a study, also it and a scenario."""
+    """Write a calibration's folder, as `jaxwwtp calibrate` does.
+
+    It gets the fitted `plant.toml`, `fit.csv` with the measured and fitted values, `report.html` and `summary.json`.
+
+    Args:
+        calibration: What `jaxwwtp.calibrate` returned.
+        folder: Where to write. It is created if need be.
+        study: The study that the command ran, if any. With it, the folder also gets `study.toml`, and a `scenario.toml`
+            that runs the fitted plant.
+        overwrite: Whether to replace such files if they are already there. Otherwise that is an `InputError`.
+    """
     settings = study_text(study) if study else None
     texts = [
         settings,

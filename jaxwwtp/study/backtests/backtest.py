@@ -34,14 +34,19 @@ _MORE = 1.1
 
 @dataclasses.dataclass(frozen=True)
 class Backtest(Shown):
-    """What `backtest` found. `jaxwwtp.report.save_backtest` writes its folder."""
+    """What `backtest` found. `jaxwwtp.report.save_backtest` writes its folder.
+
+    Attributes:
+        forecasts: A data frame with a row for each origin (the hour at which a forecast was made), signal, horizon and
+            model, as in `forecasts.csv`.
+        summary: The errors of the twin and its rivals, and all else that `summary.json` holds.
+        plant: The plant as last fitted, with its learned correction. Planners and twins take it like any other.
+        study: The settings, with their defaults filled in.
+    """
 
     forecasts: pd.DataFrame
-    """A row for each origin, signal, horizon and model, as in `forecasts.csv`."""
     summary: dict[str, Any]
-    """As in `summary.json`."""
     plant: Plant
-    """As last fitted, with its learned correction. Planners and twins take it like any other."""
     study: BacktestStudy
 
 
@@ -54,18 +59,52 @@ def backtest(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Replay a plant's history, and forecast its readings every hour from the past alone.
+    """Test a digital twin on a real plant's history: forecast its readings every hour from the past alone.
 
-    The model is fitted to the first days, follows the readings from then on, and is fitted again each day.
-    Persistence, the mean day and a ridge regression forecast the same readings beside it.
+    The model is fitted to the first days, follows the readings from then on, and by default is fitted again each day.
+    Three simple rivals forecast the same readings beside it: the last reading (persistence), the mean day and a ridge
+    regression.
 
     Args:
-        study: A study file. It names the plant, and says which column of the history is which signal.
+        study: A study file in TOML. It names the plant, and says which column of the history is which signal. Without
+            one, `history` and `settings` say it all.
         history: A file of readings, inflow and air, in place of the one that the study names.
         influent: A file of the influent's concentrations, if the history lacks them.
-        checkpoints: A folder in which the work so far is kept. A call that was interrupted goes on from there.
-        progress: Called with the name of a stage, and the share of it that is done.
-        settings: Any key of the study, such as `learn_days=30` or `future="forecast"`; see docs/backtest.md.
+        checkpoints: A folder in which the work so far is kept, so that an interrupted call goes on from there. By
+            default nothing is kept.
+        progress: A function that is called with the name of a stage and the share of it that is done.
+        **settings: Any key of the study, such as `plant`, `horizons_hours`, `learn_days=30` or `future="forecast"`. By
+            default the future inflow and air are given as they really came. The manual's page on backtests lists all
+            keys.
+
+    Returns:
+        A `Backtest`, with the `forecasts`, the `summary` of their errors and the fitted `plant`.
+
+    Raises:
+        InputError: If a file or a key is wrong, or the history is too short to leave anything to forecast.
+
+    Examples:
+        A plant of two tanks, with eight made-up days in place of a SCADA export:
+
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> _ = Path("plant.toml").write_text('''
+        ... format = 1
+        ... influent = { flow = 18000, concentrations = { S_S = 70, X_I = 50, X_S = 200, S_NH = 32, S_ALK = 7 } }
+        ... tanks = [{ volume = 2000 }, { volume = 4000, air = { value = 180, high = 360 } }]
+        ... pumps = { Qa = { value = 36000 }, Qr = { value = 18000 }, Qw = { value = 300 } }
+        ... settler = { model = "ideal", area = 1500 }
+        ... ''')
+        >>> time = pd.date_range("2025-01-06", "2025-01-14", freq="15min", name="time")
+        >>> means = pd.Series({"influent.Q": 18000, "KLa2": 180, "tank2.S_NH": 4, "tank2.S_NO": 9, "tank2.S_O": 2})
+        >>> daily = 1 + 0.2 * np.sin(2 * np.pi * np.arange(len(time)) / 96)
+        >>> readings = np.outer(daily, means) * np.random.default_rng(0).normal(1, 0.01, (len(time), 5))
+        >>> pd.DataFrame(readings, time, means.index).to_csv("history.csv")
+        >>> quick = dict(learn_days=4, fit_days=4, fit_steps=1, refit_days=2, doubtful_air=[2], step_minutes=7.5)
+        >>> found = ww.backtest(history="history.csv", plant="plant.toml", horizons_hours=[1, 6], **quick)
+        >>> sorted(set(found.forecasts["model"]))
+        ['mean_day', 'persistence', 'ridge', 'twin']
     """
     files = {
         name: path for name, path in [("history.source", history), ("influent.source", influent)] if path

@@ -51,14 +51,38 @@ def calibrate(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Calibration:
-    """Fit the parameters named in `fit`, starting from their values in `plant`.
+    """Fit a plant's parameters to measurements, and find out how well the data determine them.
+
+    The fit is a robust least-squares search on the simulation's exact derivatives, from several starts. It reports a 95
+    % interval for each parameter, and names those that the data cannot tell apart.
 
     Args:
-        influent: An `Influent`, or a name or path as in a scenario. Fitting fractions needs a file of totals.
-        measurements: A path, what `read_measurements` gives, a mapping or data frame such as
-            `{"time": days, "tank5.S_NH": values}`, or a list of those. Times are days of the influent.
-        actions: What the plant received. Without them or columns of handles, it ran in open loop.
-        settings: `parameters`, `noise`, `initial`, `starts` and more; see docs/calibration.md.
+        plant: The model. The search starts from its values.
+        influent: What entered the plant: an `Influent`, or a name or a path as in a scenario. Fitting the influent's
+            fractions needs the path of a file of totals, such as COD and TKN.
+        measurements: A path, what `read_measurements` returns, a data frame or a mapping such as `{"time": days,
+            "tank5.S_NH": values}`, or a list of those. Times are days of the influent, and concentrations are in g/m³.
+        fit: The parameters to fit, by name (`"mu_A"`) or by path (`"kinetics.mu_A"`). They can be kinetic, settler and
+            aeration parameters, open-loop values of handles, and influent fractions.
+        actions: What the plant received, as a `Schedule` or the path of a file like a run's `actions.csv`. Without it,
+            and without columns of handles among the measurements, the plant ran in open loop.
+        progress: A function that is called with the name of a stage and the share of it that is done.
+        **settings: Further keys of a calibration study, such as `parameters` for bounds and priors, `noise` for
+            standard deviations by signal, `initial`, `starts` (4) and `profiles` (True). The manual's page on
+            calibration lists them all.
+
+    Returns:
+        A `Calibration`, with the fitted `plant` and each parameter's value and interval.
+
+    Raises:
+        InputError: If a parameter or a signal is unknown, or there are too few readings.
+
+    Examples:
+        >>> files = "calibration/data/influent.csv", "calibration/data/sensors.csv"
+        >>> found = ww.calibrate(ww.bsm1(), *files, ["mu_A", "b_H"], starts=1, profiles=False)
+        >>> growth = found.parameters["mu_A"]
+        >>> bool(growth.low < growth.value < growth.high)
+        True
     """
     if not isinstance(plant, Plant):
         raise InputError(f"plant must be of type Plant, as from bsm1(); got {type(plant).__name__}.")

@@ -26,17 +26,24 @@ from jaxwwtp.study.execution.protocol import Progress
 
 @dataclasses.dataclass(frozen=True)
 class Calibration(Shown):
+    """What `calibrate` found. `jaxwwtp.report.save_calibration` writes its folder.
+
+    Attributes:
+        plant: The plant with the fitted values. Fitted fractions of the influent are only in `parameters`.
+        parameters: Each fitted parameter under the name that was given, with its `value`, the `low` and `high` of its
+            95 % interval, and whether it is `identifiable`.
+        initial_state: The plant's state at the start of the record, day `summary["days"]["begin"]`.
+        summary: The identifiability, the correlations, the warnings and all else that `summary.json` holds.
+        agreements: For each measured series, what the fitted plant predicts of it, its noise and its errors.
+        simulated: The `time` in days, and the fitted plant's course of each measured signal.
+    """
+
     plant: Plant
-    """With the fitted values."""
     parameters: dict[str, ParameterEstimate]
-    """Under the names that were given, each with `value`, `low` and `high`."""
     initial_state: PlantState
-    """At day `summary["days"]["begin"]`."""
     summary: dict[str, Any]
-    """What `summary.json` holds."""
     agreements: list[Agreement] = dataclasses.field(repr=False)
     simulated: dict[str, np.ndarray] = dataclasses.field(repr=False)
-    """`time`, and each measured signal of the fitted plant."""
 
     def to_frame(self) -> DataFrame:
         """The fitted parameters as a pandas data frame.

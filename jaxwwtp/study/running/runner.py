@@ -27,14 +27,22 @@ from jaxwwtp.study.scenarios.scenario import Scenario
 
 @dataclasses.dataclass(frozen=True)
 class Run(Shown):
+    """A finished scenario, as `run` returns it. `save_run` writes its folder.
+
+    Attributes:
+        scenario: The scenario that ran, with `days` filled in.
+        result: The time series under the scenario's controller.
+        baseline: Those under the default PI loops, on the same influent and with the same noise, sensor faults, blower
+            and rate limits.
+        prices: The electricity prices, if the scenario has any.
+        summary: The scores, the warnings and all else that `summary.json` holds.
+    """
+
     scenario: Scenario
-    """With `days` filled in."""
     result: Result
     baseline: Result
-    """The default PI loops on the same influent, with the same noise, sensor faults, blower and rate limits."""
     prices: Prices | None
     summary: dict[str, Any]
-    """What `summary.json` holds."""
 
     def to_frame(self) -> DataFrame:
         """The scores as a pandas data frame. The time series are in `result.to_frame()`.
@@ -48,9 +56,31 @@ class Run(Shown):
 def run(
     scenario: Scenario, *, progress: Progress | None = None, resume: str | os.PathLike[str] | None = None
 ) -> Run:
-    """Follow the benchmark's protocol. `progress(stage, share)` is called as it goes.
+    """Run a scenario by the benchmark's protocol and score it, as `jaxwwtp run` does.
 
-    With `resume`, completed periods are kept in that folder until the run ends, and a repeated call goes on from them.
+    The plant starts from its steady state and warms up for 14 dry days, unless the scenario says otherwise. The
+    scenario's controller then runs the influent. The default PI loops run beside it as the baseline, on the same
+    influent and with the same sensor noise.
+
+    Args:
+        scenario: What to run, as from `Scenario` or `load_scenario`.
+        progress: A function that is called with the name of a stage and the share of it that is done.
+        resume: A folder in which the completed part is kept until the run ends, so that a repeated call goes on from
+            there. By default nothing is kept.
+
+    Returns:
+        A `Run`, with the `result`, the `baseline` and the `summary` of their scores. `save_run` writes its folder.
+
+    Raises:
+        InputError: If a file that the scenario names is wrong, or its settings do not fit the plant.
+        SimulationError: If the run fails.
+
+    Examples:
+        >>> run = ww.run(ww.Scenario(controller="pi", days=1))
+        >>> run.summary["status"], run.result["effluent.TN"].shape
+        ('ok', (96,))
+        >>> 4000 < run.summary["indices"]["EQI"] < 8000
+        True
     """
     if resume is None:
         return run_keeping(scenario, None, progress)

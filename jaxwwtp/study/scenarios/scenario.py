@@ -51,7 +51,44 @@ else:
 
 
 class Scenario(Section):
-    """As in `Scenario(controller="pi", influent="rain", days=7)`; a section can also be a dict of its keys."""
+    """All that decides a run: the plant, the influent, the controller and how they are scored.
+
+    Its arguments are the keys of a scenario file, and are checked at once. A section is a dictionary of its keys, or
+    just its name or source, as in `controller="pi"`. The manual's page on scenarios describes each section's keys.
+
+    Attributes:
+        format: The version of the file format.
+        days: The length of the run in days, a multiple of 15 minutes. By default it is the whole influent.
+        seed: The seed of the sensor noise, of a random influent and of a generated trial.
+        window: The start and the end of the scored part in days, or `"auto"` for the default of `evaluate`.
+        warm_up: How the run's first state is reached. `"pi"` and `"open-loop"` run 14 dry days from the steady state,
+            `"steady"` and `"open-loop-steady"` leave those days out, and `"auto"` chooses by the controller.
+        plant: A preset or a plant file, and any numbers that differ from it. By default it is BSM1.
+        truth: How the simulated plant differs from the controller's model, such as by drift or sensor faults.
+        influent: A name such as `"dry"` (the default), `"rain"` or `"storm"`, or a file.
+        prices: A file of electricity prices, or `"synthetic"`. Prices give the bills, and planners use them.
+        grid: A file of the carbon intensity of electricity.
+        history: How `jaxwwtp advise` reads its history files.
+        tariff: The fees, peak charges and taxes that are paid beside the prices.
+        controller: A name such as `"pi"`, `"twin"` or `"mpc"` (the default), a training's folder, or the import path of
+            your own, with its settings.
+        objective: What a planner minimises.
+        constraints: The operator's constraints, such as on sludge age, MLSS and the blower.
+        shield: True, or the shield's settings, to guard the controller with `shield`.
+        solver: `"default"`, `"reference"` or the name of a diffrax solver, with its step and tolerance.
+        label: A name for the run. A sweep whose runs all have one is scored as trials.
+        generated: Whether the influent and `truth` are drawn from `seed`, as a generated trial.
+        data: The folder of an influent file that is named as `data:inflow.csv`.
+        outage: A line of the plant that is out of service, and when.
+
+    Raises:
+        InputError: If a key is unknown, or its value is not allowed.
+
+    Examples:
+        >>> scenario = ww.Scenario(influent="storm", days=7, controller={"name": "mpc", "horizon_hours": 6})
+        >>> scenario.influent.source, scenario.plant.name
+        ('storm', 'bsm1')
+    """
 
     format: Literal[1] = 1
     days: Annotated[Number, Field(gt=0, le=LONGEST_RUN_DAYS)] | None = None

@@ -31,11 +31,26 @@ def load_scenario(
     *,
     controller: str | None = None,
 ) -> Scenario:
-    """The scenario in a file, or the default one, with `changes` such as `{"controller.horizon_hours": 6}`.
+    """Read a scenario from a TOML file, and change any of its keys.
 
-    Paths in the file are relative to its folder. Changing a whole section, as `{"controller": "pi"}` does,
-    drops the file's other keys in it, unless the name stays the same.
-    `controller` is the one to use if neither names any.
+    Args:
+        path: The file. Paths within it are relative to its folder. With None, the default scenario is used.
+        changes: New values by dotted key, such as `{"controller.horizon_hours": 6}`. Changing a whole section, as
+            `{"controller": "pi"}` does, drops the file's other keys in it, unless the name stays the same.
+        controller: The controller to use if neither the file nor `changes` names one. By default it is `mpc`.
+
+    Returns:
+        The `Scenario`, to pass to `run`.
+
+    Raises:
+        InputError: If the file cannot be read, a key is unknown, or its value is not allowed.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("wet.toml").write_text('influent = "rain"')
+        >>> scenario = ww.load_scenario("wet.toml", {"controller": "pi", "days": 7})
+        >>> scenario.influent.source, scenario.controller.name
+        ('rain', 'pi')
     """
     keys = (
         {}

@@ -30,15 +30,24 @@ _SECONDS_BETWEEN_SAVES = 5.0
 
 @dataclasses.dataclass(frozen=True)
 class Training:
+    """A finished training, as `train` returns it. `jaxwwtp.report.save_training` writes its folder.
+
+    Attributes:
+        settings: The training's keys, with their defaults filled in.
+        plant: The plant that it was trained on.
+        learned: The learned numbers as plain data, which is what `policy.json` holds.
+        curve: The learning curve by column, such as `cost`, with a row for each round. The `seconds` and the simulated
+            `days` are totals so far.
+    """
+
     settings: Settings
     plant: Plant
     learned: dict[str, Any]
-    """What `policy.json` holds."""
     curve: dict[str, np.ndarray]
-    """A row for each round. `seconds` and the simulated `days` are totals so far."""
 
     @property
     def controller(self) -> Controller:
+        """The trained controller, to pass to `simulate`. A surrogate's training has none, and raises `InputError`."""
         return restored(self.learned, self.plant, training_prices(self.settings), None)
 
 
@@ -49,9 +58,34 @@ def train(
     resume: str | os.PathLike[str] | None = None,
     **keys: Any,
 ) -> Training:
-    """As in `train("gradient", plant="mle", rounds=300)`; `keys` are those of a training's study file.
+    """Train or tune a controller on simulated plants, as `jaxwwtp train` does.
 
-    With `resume`, its state is kept in that folder until it ends, and a repeated call goes on from there.
+    Args:
+        method: `"gradient"` trains a neural policy, or tunes PI loops, by gradients through the plant. `"ppo"` trains
+            such a policy by reinforcement learning. `"mdp"` finds a table of rules for the oxygen set-point. `"tuned"`,
+            `"linear-mpc"` and `"hierarchical"` tune the controllers of those names. `"surrogate"` trains a network that
+            stands in for the tanks' biology, and no controller.
+        progress: A function that is called with the name of a stage and the share of it that is done.
+        resume: A folder in which the state is kept until the training ends, so that a repeated call goes on from there.
+            By default nothing is kept.
+        **keys: The keys of a training's study file. Every method has `plant` (by default `"bsm1"`), `seed` and
+            `rounds`. The manual's page on learning lists the others.
+
+    Returns:
+        A `Training`, with the `controller` and the learning `curve`. `jaxwwtp.report.save_training` writes its folder.
+
+    Raises:
+        InputError: If the method or a key is unknown, or a value is not allowed.
+        SimulationError: If the training diverges, or the plant fails in all runs of the last round.
+
+    Examples:
+        Two rounds show the form. A useful policy takes some hundreds.
+
+        >>> training = ww.train("gradient", rounds=2)
+        >>> training.curve["round"].tolist()
+        [1, 2]
+        >>> isinstance(training.controller, ww.Controller)
+        True
     """
     settings = load_training(None, {**keys, "method": method})
     with contextlib.nullcontext() if resume is None else resumable(Path(resume)) as folder:
