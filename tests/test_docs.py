@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import jax
+import matplotlib.pyplot as plt
 import pytest
 from approximate import approx
 
@@ -20,7 +21,7 @@ def blocks(page, language):
 
 
 def test_every_link_leads_somewhere():
-    for page in [*PAGES, *ROOT.glob("*/README.md"), ROOT / "CONTRIBUTING.md"]:
+    for page in [*PAGES, *ROOT.glob("docs/guides/*.md"), *ROOT.glob("*/README.md"), ROOT / "CONTRIBUTING.md"]:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
             assert target.exists(), (page.name, path)
@@ -84,15 +85,18 @@ def test_a_control_study_is_valid(path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem
 )
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
     for folder in ["data", "calibration"]:
         (tmp_path / folder).symlink_to(ROOT / folder)
     (tmp_path / "study.toml").write_text('keep = "summary"\nbase.controller = "pi"\nvary.influent = ["dry"]')
     names = {"__name__": __name__}
     for block in blocks(page, "python"):
         exec(block.replace("rounds=300", "rounds=20"), names)
+    plt.close("all")
     assert len(names) > 3
