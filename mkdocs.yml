@@ -1,4 +1,4 @@
-# Build with `mkdocs build --strict`, or read with `mkdocs serve`. Neither needs a network.
+# Build with `mkdocs build --strict`, or read with `mkdocs serve`, which also gives the search. Neither needs a network.
 site_name: jaxwwtp
 site_description: A differentiable wastewater-treatment plant in JAX
 use_directory_urls: false  # so that site/index.html opens from the disk
