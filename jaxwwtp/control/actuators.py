@@ -16,11 +16,8 @@ from jaxwwtp.plant.plant import Plant
 def resting_actuators(plant: Plant, moved: Iterable[str], handles: Handles) -> dict[str, Array]:
     """The lag stages of the moved handles, at rest at the given values."""
     plant.check_handles(moved)
-    return {
-        name: jnp.full(plant.handles[name].lag_order, handles[name])
-        for name in moved
-        if plant.handles[name].lag_order
-    }
+    lagged = {name: (plant.handles[name], handles[name]) for name in moved if plant.handles[name].lag_order}
+    return for_each(lambda handle, value: jnp.full(handle.lag_order, value), lagged)
 
 
 def actuate(

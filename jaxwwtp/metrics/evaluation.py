@@ -6,9 +6,10 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxwwtp._core.arrays import SAMPLES_PER_DAY
+from jaxwwtp._core.arrays import SAMPLES_PER_DAY, is_concrete
 from jaxwwtp._core.compiling import compiled
 from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.inputs.prices import Prices
@@ -127,7 +128,12 @@ def evaluate(result: Trajectory, *, window: Window | None = None, grid: Prices |
         ['BOD5', 'COD', 'S_NH', 'TN', 'TSS']
     """
     run = Trajectory(result.plant, result.time, result.states, result.inflows, result.actions, result.ok)
-    return _evaluate(run, *_checked_window(result, window, grid), grid)
+    start, stop = _checked_window(result, window, grid)
+    if run.time.ndim == 1 and is_concrete(run):
+        # Cut by NumPy, runs of any length share one program, which has no kernel for each handle's slice.
+        series = jax.tree.map(np.asarray, (run.time, run.states, run.inflows, run.actions))
+        run, start, stop = Trajectory(run.plant, *series, run.ok).samples(start, stop), 0, stop - start
+    return _evaluate(run, start, stop, grid)
 
 
 def evaluate_in_blocks(run: Trajectory, window: Window | None, grid: Prices | None) -> Evaluation:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxwwtp._core.arrays import named_leaves
+from jaxwwtp._core.arrays import is_concrete, named_leaves
 from jaxwwtp._core.errors import InputError
 from jaxwwtp.plant.flowsheet import INFLUENT, Flowsheet, Node, per_line
 from jaxwwtp.plant.parts import seeded_state
@@ -46,12 +46,13 @@ def _rules(plant: Plant) -> tuple[dict[str, Any], dict[str, Any], list[Ordered]]
 
 
 def plant_is_valid(plant: Plant) -> Bool[Array, ""]:
-    """In a few operations on long arrays, which compile far faster than many on single numbers."""
+    """Outside `jit` NumPy finds it, as a large plant's hundreds of numbers take long to compile."""
+    library: Any = np if is_concrete(plant) else jnp
 
     def joined(numbers: Iterable[Any]) -> Array:
-        numbers = list(numbers)
-        single = [jnp.stack(ones) for ones in [[each for each in numbers if not jnp.ndim(each)]] if ones]
-        return jnp.concatenate([*single, *(jnp.ravel(each) for each in numbers if jnp.ndim(each))])
+        numbers = list(map(library.asarray, numbers))
+        single = [library.stack(ones) for ones in [[each for each in numbers if not each.ndim]] if ones]
+        return library.concatenate([*single, *(each.ravel() for each in numbers if each.ndim)])
 
     leaves, positive, ordered = _rules(plant)
     everything = joined(leaves.values())

@@ -14,7 +14,7 @@ from jaxwwtp.plant.flowsheet import EFFLUENT, EXITS, INFLUENT, Flowsheet, Node, 
 from jaxwwtp.plant.handles import Handles, per_tank
 from jaxwwtp.plant.parts import influent_contents, sludge_inventory, tank_contents
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
-from jaxwwtp.plant.routing import Routing, at_each_instant, mixed
+from jaxwwtp.plant.routing import TRACE_FLOW, Routing, at_each_instant, mixed
 from jaxwwtp.plant.units.unit import by_name, overrides
 
 BLOWER_POWER = "blower.kW"
@@ -140,18 +140,23 @@ def _described(routing: Routing, contents: Array, *, raw: bool = False) -> Varia
     return {**named, **kinetics.composites(named, raw=raw)}
 
 
+def _of_all_lines(routing: Routing, contents: Array, flow: Array, *, raw: bool) -> Variables:
+    if jnp.ndim(flow):
+        contents, flow = mixed(flow, contents), flow.sum()
+    return {**_described(routing, contents, raw=raw), "Q": flow}
+
+
 def _together(routing: Routing, streams: list[Variables]) -> Variables:
-    """Streams, and the lines of each, as one."""
     if not streams:
         return {**_described(routing, jnp.zeros_like(routing.inflow.concentrations)), "Q": jnp.zeros(())}
-    if len(streams) == 1 and not streams[0]["Q"].ndim:
+    if len(streams) == 1:
         return streams[0]
-    names = [name for name in streams[0] if name != "Q"]
-    flows = jnp.concatenate([jnp.ravel(each["Q"]) for each in streams])
-    table = jnp.concatenate(
-        [jnp.stack([each[n] for n in names], -1).reshape(-1, len(names)) for each in streams]
-    )
-    return {**dict(zip(names, mixed(flows, table), strict=True)), "Q": flows.sum()}
+    weights = [each["Q"] + TRACE_FLOW for each in streams]
+    means = {
+        name: sum(weight * each[name] for weight, each in zip(weights, streams, strict=True)) / sum(weights)
+        for name in streams[0]
+    }
+    return {**means, "Q": sum(each["Q"] for each in streams)}
 
 
 def _entering(routing: Routing, node: Node) -> Variables:
@@ -165,10 +170,7 @@ def _entering(routing: Routing, node: Node) -> Variables:
         )
         if is_junction and source.lines == 1:
             return {**_entering(routing, source), "Q": flow}
-        return {
-            **_described(routing, routing.leaving(source)[pipe.outlet], raw=sheet.is_raw(pipe)),
-            "Q": flow,
-        }
+        return _of_all_lines(routing, routing.leaving(source)[pipe.outlet], flow, raw=sheet.is_raw(pipe))
 
     return _together(routing, [brought(*way) for way in sheet.into(node.name)])
 
@@ -181,7 +183,7 @@ def _at_outlets(routing: Routing, places: list[Outlet]) -> Variables:
         own = routing.call(node, "signals") if name == routing.unit(node).outlets[0] else {}
         values = routing.leaving(node)[name], routing.outflows(node)[name], own
         contents, flow, own = values if line is None else jax.tree.map(lambda each, at=line: each[at], values)
-        streams.append({**_described(routing, contents, raw=raw), "Q": flow})
+        streams.append(_of_all_lines(routing, contents, flow, raw=raw))
         readings.append({key: value.max() if jnp.ndim(value) else value for key, value in own.items()})
     highest = jax.tree.map(lambda *values: functools.reduce(jnp.maximum, values), *readings)
     return {**_together(routing, streams), **highest}

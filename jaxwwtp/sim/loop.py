@@ -54,8 +54,8 @@ class ClosedLoop(eqx.Module):
         """The checkpoint with the controller just started on the plant as it is."""
         return dataclasses.replace(start, running=self._fresh_start(start)[0])
 
-    def run(self, start: Checkpoint, samples: int, seed: Array) -> Result:
-        """Go on from a checkpoint that has this controller running."""
+    def run(self, start: Checkpoint, samples: int, seed: Array, is_valid: Array | None = None) -> Result:
+        """Go on from a checkpoint that has this controller running. The caller may know `plant_is_valid`."""
         plant, step = self.plant, self.integrator.step_minutes
         expected, commanded = self._fresh_start(start)
         if start.running is None or _layout(start.running) != _layout(expected):
@@ -84,12 +84,11 @@ class ClosedLoop(eqx.Module):
             jax.lax.scan(sample, carry, (sample_minutes, by_sample))
         )
 
-        received = {**plant.open_loop, **actions}
-        inputs = input_status(plant, states, inflows, received, None if self.integrator.tolerance else step)
+        inputs = input_status(plant, states, inflows, actions, None if self.integrator.tolerance else step)
         inputs = jnp.where(inputs.any(-1), jnp.where(inputs > 0, inputs, max(Status)).min(-1), 0)
         reached = jnp.append(state_status(states), state_status(state))
         statuses = first_of(
-            (~plant_is_valid(plant), Status.INVALID_PLANT),
+            (~(plant_is_valid(plant) if is_valid is None else is_valid), Status.INVALID_PLANT),
             (reached[:-1] > 0, reached[:-1]),
             (inputs > 0, inputs),
             (~solved, Status.SOLVER_FAILED),

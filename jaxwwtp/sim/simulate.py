@@ -10,6 +10,7 @@ from jaxwwtp._core.bundles import unbundled
 from jaxwwtp._core.compiling import compiled
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.inputs.influent import Influent
+from jaxwwtp.plant.checks import plant_is_valid
 from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.sim.arguments import check_parts, check_state, sample_count
@@ -78,7 +79,8 @@ def simulate(
     loop = ClosedLoop(plant, influent, controller, integrator)
     # Compiled apart, so that starting a run and continuing one share the loop's code.
     start = taken_over(loop, start) if start.running is None else loop.compact(start)
-    result = dataclasses.replace(unbundled(_run(loop, start, samples, as_seed(seed))), plant=plant)
+    compact = _run(loop, start, samples, as_seed(seed), plant_is_valid(plant))
+    result = dataclasses.replace(unbundled(compact), plant=plant)
     if throw and is_concrete(result):
         result.check()
     return result
@@ -91,5 +93,6 @@ def taken_over(loop: ClosedLoop, start: Checkpoint) -> Checkpoint:
 
 
 @compiled
-def _run(loop: ClosedLoop, start: Checkpoint, samples: int, seed: Array) -> Result:
-    return loop.compact(dataclasses.replace(loop.run(unbundled(start), samples, seed), plant=None))  # type: ignore[arg-type]
+def _run(loop: ClosedLoop, start: Checkpoint, samples: int, seed: Array, is_valid: Array) -> Result:
+    result = loop.run(unbundled(start), samples, seed, is_valid)
+    return loop.compact(dataclasses.replace(result, plant=None))  # type: ignore[arg-type]

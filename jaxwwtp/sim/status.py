@@ -70,13 +70,12 @@ def within_bounds(state: PlantState, slack: float = NEGATIVE_SLACK) -> Bool[Arra
 
 
 def input_status(
-    plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, step_minutes: float | None = None
+    plant: Plant, state: PlantState, inflow: Inflow, moved: Handles, step_minutes: float | None = None
 ) -> Array:
-    """The status that influent and handles give, for each instant. A fixed step is also checked for its length."""
+    """The status that influent and moved handles give, for each instant. A fixed step may also be too long."""
     influent_ok = (inflow.flow >= 0) & jnp.all(inflow.concentrations >= 0, axis=-1)
-    # Any single number is an open-loop value, which the plant's own check covers, or belongs to one instant.
-    moved = [value for value in handles.values() if jnp.ndim(value) == influent_ok.ndim]
-    handles_ok = functools.reduce(jnp.minimum, moved, jnp.zeros(())) >= -_ROUNDING
+    handles_ok = functools.reduce(jnp.minimum, moved.values(), jnp.zeros(())) >= -_ROUNDING
+    handles = {**plant.open_loop, **moved}
     of_flows = at_each_instant(
         lambda routing: _flow_status(routing, step_minutes), plant, state, inflow, handles
     )

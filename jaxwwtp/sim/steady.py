@@ -90,7 +90,8 @@ def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> 
     """
     plant = with_safe_step(float_leaves(plant))
     controller = float_leaves(controller, integers=False)
-    checkpoint, status = _equilibrium(plant, controller, None, _SETTLING_DAYS)
+    (state, moved), status = _equilibrium(plant, controller, None, _SETTLING_DAYS, plant_is_valid(plant))
+    checkpoint = Checkpoint(state, {**plant.open_loop, **moved})
     if throw and is_concrete((plant, status)) and status != Status.OK:
         if status in [
             Status.INVALID_PLANT,
@@ -138,16 +139,19 @@ def anchored(change: PlantState, state: PlantState, anchor: PlantState) -> Plant
 @compiled
 def _equilibria(plant: Plant, columns: dict[str, Array], start: PlantState) -> tuple[PlantState, Array]:
     def of_member(values: dict[str, Array]) -> tuple[PlantState, Array]:
-        found, status = _equilibrium(with_leaves(plant, values), OpenLoop(), start, _NEIGHBOUR_SETTLING_DAYS)
-        return found.state, status
+        own = with_leaves(plant, values)
+        (state, _), status = _equilibrium(
+            own, OpenLoop(), start, _NEIGHBOUR_SETTLING_DAYS, plant_is_valid(own)
+        )
+        return state, status
 
     return jax.vmap(of_member, axis_size=None if columns else 1)(columns)
 
 
 @compiled
 def _equilibrium(
-    plant: Plant, controller: Controller, start: PlantState | None, days: int
-) -> tuple[Checkpoint, Array]:
+    plant: Plant, controller: Controller, start: PlantState | None, days: int, is_valid: Array
+) -> tuple[Point, Array]:
     start = seeded_state(plant) if start is None else start
     guess = _settle(*_without_gradient((plant, controller, start)), days)
     flat, unravel = ravel_pytree(guess)
@@ -167,16 +171,15 @@ def _equilibrium(
 
     root, distance = jax.lax.custom_root(residual, flat / scale, _newton, _solve_linear, has_aux=True)
     state, moved = unravel(root * scale)
-    handles = {**plant.open_loop, **moved}
-    inputs = input_status(plant, state, plant.design_inflow, handles)
+    inputs = input_status(plant, state, plant.design_inflow, moved)
     converged = _is_negligible(distance) & within_bounds(state)
     status = first_of(
-        (~plant_is_valid(plant), Status.INVALID_PLANT),
+        (~is_valid, Status.INVALID_PLANT),
         (inputs > 0, inputs),
         (~converged, Status.SOLVER_FAILED),
     )
     state = jax.tree.map(lambda leaf: leaf * jnp.where(status == Status.OK, 1, jnp.nan), state)
-    return Checkpoint(state, handles), status
+    return (state, moved), status
 
 
 def _next_handles(plant: Plant, controller: Controller, point: Point) -> dict[str, Array]:
