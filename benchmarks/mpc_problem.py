@@ -180,5 +180,5 @@ def print_plans(plans: Json) -> None:
 if __name__ == "__main__":
     options = arguments(__doc__).parse_args()
     ww.configure()
-    compiled = [{"method": "shooting", "compiled": True, "iterations": count} for count in (2, 4, 6, 8)]
+    compiled = [{"method": "shooting", "compiled": True, "iterations": count} for count in (2, 4, 5, 6)]
     print_plans(compare_plans(ww.bsm1(), load_weather("dry", options.synthetic), settings=compiled))

@@ -57,12 +57,15 @@ if __name__ == "__main__":
     parser.add_argument("controllers", nargs="*", default=["pi", "mpc", "twin"])
     options = parser.parse_args()
     ww.configure()
-    peer = peer_seconds(options.synthetic)
+    # A shared machine's speed wanders, so the peer is timed before and after.
+    before = peer_seconds(options.synthetic)
+    found = {name: waits(name, options.synthetic) for name in options.controllers}
+    peer = (before + (after := peer_seconds(options.synthetic))) / 2
     print_table(
-        f"{machine()}. bsm2-python takes {peer:.1f} s at its 1-minute step.",
+        f"{machine()}. bsm2-python takes {before:.1f} s and then {after:.1f} s at its 1-minute step.",
         ["Controller", "Empty cache", "Then another influent and seed"],
         (
-            [name, *(f"{own:.1f} s, {own / peer:.2f} times" for own in waits(name, options.synthetic))]
-            for name in options.controllers
+            [name, *(f"{own:.1f} s, {own / peer:.2f} times" for own in seconds)]
+            for name, seconds in found.items()
         ),
     )

@@ -111,7 +111,7 @@ def make_station(
     levels: Mapping[str, Sequence[float]] | None = None,
     market: Market | None = None,
 ) -> Station:
-    """By default it moves all air and both recycles, and reads all of the plant's sensors."""
+    """By default it moves all air and both recycles, and reads the plant's `default_sensors`."""
     usual = [*plant.air_handles, *main_recycles(plant), *plant.flowsheet.returns]
     space = PlanSpace(plant, plant.movable(usual) if handles is None else handles, levels)
     watched = (

@@ -79,6 +79,14 @@ def test_a_short_file_repeats_and_its_name_and_temperature_are_kept(command, dry
     assert "<img onerror" not in Path("a/report.html").read_text()
 
 
+def test_another_length_influent_and_seed_compile_nothing_large(command, compilations):
+    command("run", "--controller", "pi", "--days", 1)
+    compilations.clear()
+    command("run", "--controller", "pi", "--days", 2, "--influent", "rain", "--seed", 5)
+    large = {"jit(_advance)", "jit(_equilibrium)", "jit(taken_over)", "jit(_of_block)", "jit(_evaluate)"}
+    assert not large & {details["fun_name"] for details in compilations}
+
+
 def test_a_run_is_replaced_only_on_request(command):
     Path("a").mkdir()
     Path("a/notes.txt").write_text("mine")

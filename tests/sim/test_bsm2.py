@@ -9,6 +9,7 @@ import pytest
 from approximate import approx
 
 import jaxwwtp as ww
+from jaxwwtp.mpc.weights import named_weights
 from jaxwwtp.plant.units.anaerobic.digester import LIQUID
 from jaxwwtp.sim import Status
 
@@ -127,6 +128,29 @@ def test_the_default_control_has_its_followers_and_its_timer(whole):
         )
 
 
+def test_a_loop_is_scored_over_the_plants_own_days(whole):
+    class Year:
+        def __init__(self):
+            self.plant, self.ok, self.commands = whole, True, {"KLa4": np.zeros(609 * 96)}
+
+        def __getitem__(self, signal):
+            return 2.0 + (np.arange(609 * 96) < 300 * 96)
+
+    assert float(ww.metrics.evaluate_loop(Year(), ww.default_pi(whole).loops[0]).IAE) == approx(300 - 245)
+
+
+def test_a_plant_file_keeps_its_storm_and_the_worth_of_its_effluent(tmp_path, plant):
+    costs = dataclasses.replace(plant.costs, quality_weight=2.0)
+    for own in [
+        dataclasses.replace(plant, costs=costs),
+        dataclasses.replace(plant, equipment=plant.equipment._replace(storm_flow=2.5)),
+    ]:
+        ww.layout.save_plant(own, tmp_path / "plant.toml", overwrite=True)
+        read = ww.load_plant(tmp_path / "plant.toml")
+        assert read.equipment == own.equipment and read.costs.quality_weight == own.costs.quality_weight
+        assert named_weights("balanced", read)["EQI"] == own.costs.quality_weight
+
+
 def test_a_digester_refuses_sludge_that_it_has_no_interface_for(tmp_path, whole):
     ww.layout.save_plant(whole, tmp_path / "plant.toml")
     assert jax.tree.structure(ww.load_plant(tmp_path / "plant.toml")) == jax.tree.structure(whole)
@@ -145,3 +169,23 @@ def test_the_609_days_under_the_default_control_meet_the_official_indices(shared
     assert {name: summary["indices"][name] for name in INDICES} == approx(
         {name: official[name] for name in INDICES}, rel=3e-3
     )
+
+
+@pytest.mark.slow
+def test_the_gradient_passes_through_the_digester(whole, rest, fortnight):
+    @jax.jit
+    @jax.value_and_grad
+    def cost(factor):
+        own = whole.with_parameters({"units.digester.k_m_ac": 8 * factor, "kinetics.b_H": 0.3 * factor})
+        return ww.evaluate(ww.simulate(own, fortnight, days=1, state=rest)).OCI
+
+    assert cost(1.0)[1] == approx((cost(1.0001)[0] - cost(0.9999)[0]) / 0.0002, rel=1e-4)
+
+
+@pytest.mark.study
+def test_the_twin_beats_the_default_control_over_the_benchmarks_year(shared):
+    influent = str(shared / "plants/bsm2_influent_609d.csv.gz")
+    summary = ww.run(ww.Scenario(plant="bsm2", influent=influent, controller="twin")).summary
+    own, usual = summary["indices"], summary["baseline"]["indices"]
+    assert own["EQI"] < 0.95 * usual["EQI"] and own["OCI"] < 0.9 * usual["OCI"]
+    assert summary["over"] <= summary["baseline"]["over"]
