@@ -32,6 +32,7 @@ from jaxwwtp.mpc.market import Market
 from jaxwwtp.mpc.objective import Objective
 from jaxwwtp.mpc.prediction import Prediction
 from jaxwwtp.mpc.terms import TERMS
+from jaxwwtp.mpc.weights import on_plant
 from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
@@ -160,7 +161,7 @@ def make_task(
         )
     if objective not in WEIGHTS:
         raise unknown_name("objective for learning", objective, WEIGHTS)
-    goal = Objective({**WEIGHTS[objective], **(weights or {})})
+    goal = Objective({**on_plant(WEIGHTS[objective], plant), **(weights or {})})
     goal.check(plant)
     usual = synthetic_influent("dry", plant=plant) if influent is None else influent
     return Task(

@@ -131,8 +131,9 @@ def evaluate(result: Trajectory, *, window: Window | None = None, grid: Prices |
     start, stop = _checked_window(result, window, grid)
     if run.time.ndim == 1 and is_concrete(run):
         # Cut by NumPy, runs of any length share one program, which has no kernel for each handle's slice.
-        series = jax.tree.map(np.asarray, (run.time, run.states, run.inflows, run.actions))
-        run, start, stop = Trajectory(run.plant, *series, run.ok).samples(start, stop), 0, stop - start
+        on_host = jax.tree.map(np.asarray, dataclasses.replace(run, plant=None))  # type: ignore[arg-type]
+        run = dataclasses.replace(on_host.samples(start, stop), plant=run.plant)
+        start, stop = 0, stop - start
     return _evaluate(run, start, stop, grid)
 
 

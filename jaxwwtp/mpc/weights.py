@@ -1,11 +1,13 @@
 """The ready-made objectives, as weights of the terms."""
 
+from collections.abc import Mapping
+
 from jaxtyping import ArrayLike
 
 from jaxwwtp._core.arrays import is_concrete
 from jaxwwtp._core.errors import InputError, unknown_name
 from jaxwwtp.mpc.terms import TERMS
-from jaxwwtp.mpc.terms.term import NAMED, TRADE_OFF
+from jaxwwtp.mpc.terms.term import NAMED, TRADE_OFF, Weight
 from jaxwwtp.plant.plant import Plant
 
 IN_MONEY = ("bill", "money")
@@ -19,7 +21,11 @@ def named_weights(name: str, plant: Plant) -> dict[str, ArrayLike]:
 
 def _weights_in(objective: str, plant: Plant) -> dict[str, ArrayLike]:
     given = {name: term.weights[objective] for name, term in TERMS.items() if objective in term.weights}
-    return {name: weight(plant) if callable(weight) else weight for name, weight in given.items()}
+    return on_plant(given, plant)
+
+
+def on_plant(weights: Mapping[str, Weight], plant: Plant) -> dict[str, ArrayLike]:
+    return {name: weight(plant) if callable(weight) else weight for name, weight in weights.items()}
 
 
 def check_energy_weight(weight: ArrayLike) -> None:

@@ -27,7 +27,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 Arrival = tuple[Pipe, Target, tuple[int, ...]]
 """A stream that enters a unit with one composition, and the inlets that it takes."""
 # Keeps the mixture of streams that all stand still finite, m³/d.
-TRACE_FLOW = 1e-6
+_TRACE_FLOW = 1e-6
 # Flows are linear between the corners of a weir or a pump, so Newton's method ends once it is past the last.
 _NEWTON_STEPS = 4
 
@@ -153,7 +153,7 @@ class Routing:
         feeds = self.feeds(node)
         if len(feeds) == 1:
             return feeds[0]
-        weights = [_total(inlet.values())[..., None] + TRACE_FLOW for inlet in self.inlets(node)]
+        weights = [_total(inlet.values())[..., None] + _TRACE_FLOW for inlet in self.inlets(node)]
         return _total(map(jnp.multiply, weights, feeds)) / _total(weights)
 
     @_once
@@ -253,7 +253,7 @@ class Routing:
 
 def mixed(flows: Array, contents: Array) -> Array:
     """The flow-weighted mean along the first axis."""
-    weights = (flows + TRACE_FLOW).reshape(-1, *[1] * (contents.ndim - 1))
+    weights = (flows + _TRACE_FLOW).reshape(-1, *[1] * (contents.ndim - 1))
     return (weights * contents).sum(0) / weights.sum()
 
 

@@ -14,7 +14,7 @@ from jaxwwtp.plant.flowsheet import EFFLUENT, EXITS, INFLUENT, Flowsheet, Node, 
 from jaxwwtp.plant.handles import Handles, per_tank
 from jaxwwtp.plant.parts import influent_contents, sludge_inventory, tank_contents
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
-from jaxwwtp.plant.routing import TRACE_FLOW, Routing, at_each_instant, mixed
+from jaxwwtp.plant.routing import Routing, at_each_instant, mixed
 from jaxwwtp.plant.units.unit import by_name, overrides
 
 BLOWER_POWER = "blower.kW"
@@ -151,12 +151,9 @@ def _together(routing: Routing, streams: list[Variables]) -> Variables:
         return {**_described(routing, jnp.zeros_like(routing.inflow.concentrations)), "Q": jnp.zeros(())}
     if len(streams) == 1:
         return streams[0]
-    weights = [each["Q"] + TRACE_FLOW for each in streams]
-    means = {
-        name: sum(weight * each[name] for weight, each in zip(weights, streams, strict=True)) / sum(weights)
-        for name in streams[0]
-    }
-    return {**means, "Q": sum(each["Q"] for each in streams)}
+    flows = jnp.stack([each["Q"] for each in streams])
+    means = {name: mixed(flows, jnp.stack([each[name] for each in streams])) for name in streams[0]}
+    return {**means, "Q": flows.sum()}
 
 
 def _entering(routing: Routing, node: Node) -> Variables:

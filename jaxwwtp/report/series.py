@@ -91,7 +91,9 @@ def _columns(result: Result, summary: Mapping[str, Any]) -> Columns:
         **trajectory_table(result, names),
         **sludge_series(result),
     }
-    return columns | ({"N2O": sum(columns[name] for name in emissions)} if "footprint" in summary else {})
+    return columns | (
+        {"N2O": np.sum([columns[name] for name in emissions], 0)} if "footprint" in summary else {}
+    )
 
 
 def _by_tank(columns: Columns, plant: Plant) -> Panel:

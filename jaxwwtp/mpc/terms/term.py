@@ -9,6 +9,7 @@ from jaxwwtp.mpc.prediction import Prediction
 from jaxwwtp.plant.plant import Plant
 
 Term = Callable[[Prediction], Array]
+Weight = float | Callable[[Plant], Array]
 
 BY_COST = ("balanced", "OCI", "bill", "money")
 NAMED = (*BY_COST, "carbon")
@@ -21,4 +22,4 @@ class WeightedTerm(NamedTuple):
     """A built-in term: its cost per day, and its weight by objective. In an objective not listed it has none."""
 
     cost: Term
-    weights: Mapping[str, float | Callable[[Plant], Array]]
+    weights: Mapping[str, Weight]

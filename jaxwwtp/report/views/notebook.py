@@ -29,6 +29,7 @@ from jaxwwtp.study.running.runner import Run
 
 Rows = Sequence[Sequence[str]]
 """The headings, then the body."""
+_MOST_ROWS = 10
 
 
 @functools.singledispatch
@@ -133,7 +134,9 @@ def _members(frame: pd.DataFrame) -> str:
             else f"{value:.0f}"
         )
 
-    table = frame.to_html(max_rows=10, float_format=brief, border=0, show_dimensions="truncate")
+    table = frame.to_html(
+        max_rows=_MOST_ROWS, float_format=brief, border=0, show_dimensions=len(frame) > _MOST_ROWS
+    )
     return f'<div style="overflow-x: auto">{table}</div>'
 
 

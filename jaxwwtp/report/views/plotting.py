@@ -21,7 +21,7 @@ def plot_result(
 
     if axes is not None:
         axes = list(np.ravel(np.asarray(axes, object)))
-        signals = signals or [panel.get_label() for panel in axes if panel.get_label()]
+        signals = signals or [str(panel.get_label()) for panel in axes if panel.get_label()]
     names = list(signals or _usual_signals(result))
     frame = of_result(result, names)
     if axes is None:
