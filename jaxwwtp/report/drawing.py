@@ -221,7 +221,7 @@ def _described(plant: Plant, node: Node) -> Iterator[tuple[tuple[str, ...], str]
     else:
         unit = plant.units[node.name]
         models = [name for name, kind in UNITS.items() if type(unit) is kind]
-        model = models[0].capitalize() if len(models) == 1 else type(unit).__name__
+        model = models[0].rpartition("-")[2].capitalize() if len(models) == 1 else type(unit).__name__
         size = f"{unit.volume:.0f} m³" if hasattr(unit, "volume") else "unit" * (node.lines > 1)
         yield (model[:15], node.name[:15] * (node.name != model.lower()), times + size), "unit"
 

@@ -70,7 +70,11 @@ def flip(content):
 
 @pytest.mark.parametrize(
     ("damage", "left"),
-    [(bytes, 3), (lambda b: b[:-9], 4), (flip, 4), (lambda b: b.replace(b"s 1", b"s 2", 1), 7)],
+    [
+        *[(bytes, 3), (lambda b: b[:-9], 4), (flip, 4), (lambda b: b.replace(b"s 2", b"s 3", 1), 7)],
+        # The last state is torn, and the one before it serves.
+        (lambda b: flip(b[:200]) + b[200:], 4),
+    ],
 )
 def test_it_goes_on_from_the_last_whole_period(dithered, periods, tmp_path, compilations, damage, left):
     undisturbed = dithered(kept_in=None)
@@ -84,6 +88,20 @@ def test_it_goes_on_from_the_last_whole_period(dithered, periods, tmp_path, comp
     assert periods.count == 1 + left
     assert not any("_advance" in str(details) for details in compilations)
     assert same(resumed, undisturbed) and resumed.end.running.memory["plans"] == 8
+
+
+@pytest.mark.slow
+def test_a_large_memory_is_not_kept_for_every_period(plant, dry, steady, tmp_path):
+    class Hoarding(Dithering):
+        def init(self, observation):
+            return {**super().init(observation), "hoard": jnp.ones(10**5)}
+
+        def plan(self, memory, observation):
+            return {**memory, **super().plan(memory, observation)}
+
+    protocol = Protocol(plant, Integrator(), 0, lambda stage, share: None, tmp_path)
+    protocol.run("Stage", Hoarding(), dry, as_checkpoint(steady, plant), 1)
+    assert sum(file.stat().st_size for file in tmp_path.iterdir()) < 3 * 8 * 10**5
 
 
 def test_periods_of_other_inputs_or_other_code_are_dropped(dithered, periods, monkeypatch):
