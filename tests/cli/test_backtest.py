@@ -122,10 +122,10 @@ def test_feedback_in_the_history_cannot_teach_the_blend_that_air_raises_ammonium
     coming = logbook.inputs[origins.rows[:, None] + np.arange(1, 25)]
     air, flow = (np.where(np.array(logbook.drivers) == name, 1.2, 1) for name in ("KLa2", "influent.Q"))
     case = found, origins, logbook.sensors.index("tank2.S_NH"), 6
-    regression, trees = blend.statistical(*case, np.stack([coming, coming * air, coming * flow]), plant)
-    assert (regression != trees).any()
-    for usual, aired, loaded in (regression, trees):
-        assert (aired <= usual + 1e-9).all() and (loaded >= usual - 1e-9).all() and (loaded > usual).any()
+    ((usual, aired, loaded),) = blend.statistical(
+        *case, np.stack([coming, coming * air, coming * flow]), plant
+    )
+    assert (aired <= usual + 1e-9).all() and (loaded >= usual - 1e-9).all() and (loaded > usual).any()
 
 
 @pytest.mark.slow

@@ -1,11 +1,10 @@
 """The last step of the twin's forecast: the mean of the model's and of statistical ones, which err differently.
 
-All are fitted at midnight, on forecasts whose outcome is known. The paths from the coming air and load to
-ammonium are held to their physical signs, so no history can teach the blend that more air means more ammonium.
+All slopes are fitted each midnight, on forecasts whose outcome is known. Those that lead from the coming air and load
+to ammonium are held to their physical signs, so no history can teach the blend that more air means more ammonium.
 """
 
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -14,7 +13,6 @@ from jaxwwtp.adaptation.logbook import FLOW
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.study.backtests import rivals
 from jaxwwtp.study.backtests.analogues import by_analogy
-from jaxwwtp.study.backtests.boosting import boosted
 from jaxwwtp.study.backtests.chronicle import Chronicle
 from jaxwwtp.study.backtests.origins import (
     HOURS_PER_DAY,
@@ -34,7 +32,7 @@ _FREQUENCIES = (1 / 7, 2 / 7, 3, 4)
 _PENALTY = 10.0
 _LEAST_SLOPE = 0.25
 # The coming inputs count as means between these hours before the time that is forecast.
-_WINDOW_HOURS, _TREES_WINDOW_HOURS = (0, 1, 3, 6, 12), (0, 1, 2, 3, 6, 12)
+_WINDOW_HOURS = (0, 1, 3, 6, 12)
 # Up to this horizon, analogues must also start from a like reading.
 _REMEMBERED_HOURS = 6
 
@@ -73,9 +71,9 @@ def statistical(
 ) -> list[np.ndarray]:
     """Forecasts by variant and origin, from the inputs that are `coming` by variant, origin, row and driver.
 
-    In the regression and the trees, air may only lower ammonium, and load may only raise it. The trees and the
-    analogues catch what is not linear, such as nitrate's peak when air meets no sewage. Analogues cannot be held to
-    a sign, so ammonium does without them.
+    In the regression, air may only lower ammonium and raise nitrate and oxygen, and load may only raise ammonium.
+    Analogues catch what is not linear, such as nitrate's peak when air meets no sewage. They cannot be held to a
+    sign, so ammonium does without them.
     """
     kinetics, variable = plant.kinetics, chronicle.logbook.sensors[sensor].partition(".")[2]
     inputs = dict(zip(chronicle.logbook.drivers, np.moveaxis(coming, -1, 0), strict=True))
@@ -92,36 +90,17 @@ def statistical(
     angles, signed = 2 * np.pi * np.outer(_FREQUENCIES, origins.clock), _means(rising, hours, hours)
     features = _joined([*np.sin(angles), *np.cos(angles), *_means(free, hours, hours), *signed])
     linear = regressed(chronicle, origins, sensor, hours, features, _HALF_LIFE_DAYS, len(signed))
-    outcomes = origins.at(chronicle.latest[:, sensor], hours)
-    aired, loaded = (
-        _means(own, hours, hours, _TREES_WINDOW_HOURS) for own in ([sum(air, 0 * flow), *air], loads[::2])
-    )
-    known, sign = _known(chronicle, origins, sensor, hours), int(variable == kinetics.ammonium)
-    signs = [-sign] * len(aired) + [sign] * len(loaded) + [0] * len(known)
-    trees = boosted(origins, hours, _joined([*aired, *loaded, *known]), signs, outcomes, linear)
     if variable == kinetics.ammonium:
-        return [linear, trees]
+        return [linear]
     marks = _means([sum(air, 0 * flow), np.sqrt(flow)], hours, min(hours, _WINDOW_HOURS[-1]))
     marks += [rivals.persistence(chronicle, origins, sensor)] * (hours <= _REMEMBERED_HOURS)
-    return [linear, trees, by_analogy(origins, hours, _joined(marks), outcomes, linear)]
+    outcomes = origins.at(chronicle.latest[:, sensor], hours)
+    return [linear, by_analogy(origins, hours, _joined(marks), outcomes, linear)]
 
 
-def _known(chronicle: Chronicle, origins: Origins, sensor: int, hours: int) -> list[np.ndarray]:
-    """The time of day, the reading's usual and recent levels, and the rest of the present unless a day will pass."""
-    angle, readings = 2 * np.pi * (origins.clock + hours / HOURS_PER_DAY), list(map(held, chronicle.latest.T))
-    recent = [(readings[sensor], ROWS_PER_HOUR * HOURS_PER_DAY)]
-    if hours < HOURS_PER_DAY:
-        recent += [(readings[sensor], rows) for rows in (1, 3 * ROWS_PER_HOUR, 6 * ROWS_PER_HOUR)]
-        recent += [(series, ROWS_PER_HOUR) for series in [*readings, *chronicle.logbook.inputs.T]]
-    usual = rivals.mean_day(chronicle, origins, sensor, hours, 7)
-    return [np.sin(angle), np.cos(angle), usual, *(origins.at(trailing_mean(*own)) for own in recent)]
-
-
-def _means(
-    inputs: list[np.ndarray], hours: int, reach: int, windows: Sequence[int] = _WINDOW_HOURS
-) -> list[np.ndarray]:
+def _means(inputs: list[np.ndarray], hours: int, reach: int) -> list[np.ndarray]:
     """Of each input, in windows that go `reach` hours back from the time that is forecast."""
-    edges = ROWS_PER_HOUR * (hours - np.array([*(each for each in windows if each < reach), reach]))
+    edges = ROWS_PER_HOUR * (hours - np.array([*(each for each in _WINDOW_HOURS if each < reach), reach]))
     return [
         series[..., first:last].mean(-1) for series in inputs for last, first in itertools.pairwise(edges)
     ]
