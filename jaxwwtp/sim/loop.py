@@ -1,6 +1,7 @@
 """The closed loop in time: sensors, controller, actuators and plant, step by step."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -29,9 +30,9 @@ from jaxwwtp.sim.status import Status, first_of, input_status, state_status
 Carry = tuple[PlantState, dict[str, Array], Running]
 """The plant, what its moved handles last delivered, and the controller's side."""
 
-# A reverse gradient keeps the state at every step, about 1 kB. Beyond this many it keeps one for each sample
-# and repeats the steps between, which costs one more forward run and holds its memory near the result's.
-_STEPS_KEPT_FOR_GRADIENTS = 25_000
+# The influent is kept for every step, and by a reverse gradient the state too, about 1 kB. Beyond this many steps only
+# samples are kept. A gradient then repeats the steps between them, which costs one more forward run.
+_STEPS_KEPT = 25_000
 # Noise is interpolated between minutes. At this point of a minute its variance is that of the whole minute.
 _GAUSS_POINT = (3 - 3**0.5) / 6
 
@@ -68,24 +69,34 @@ class ClosedLoop(eqx.Module):
         step_minutes = as_float(sample_minutes[:, None]) + as_float(
             step * np.arange(self.integrator.steps_per_sample)
         )
-        inflows = inflow_at(plant, self.influent, step_minutes + step / 2)
-        noise = self._noise(seed, start.minute, samples)
+        noise = bundled(self._noise(seed, start.minute, samples))
+
+        def samples_on(
+            through: Any, carry: Any, minute: Array, minutes: Array, noise: Any
+        ) -> tuple[Any, Any]:
+            """One sample, or all: the influent is looked up before `through` steps them, and checked afterwards."""
+            inflows = inflow_at(plant, self.influent, minutes + step / 2)
+            carry, outputs = through(carry, (minute, (minutes, inflows, noise)))
+            states, *_, actions, _ = unbundled(outputs)
+            each = input_status(plant, states, inflows, actions, None if self.integrator.tolerance else step)
+            return carry, (
+                outputs,
+                jnp.where(each.any(-1), jnp.where(each > 0, each, max(Status)).min(-1), 0),
+            )
 
         def sample(carry: Any, inputs: Any) -> tuple[Any, Any]:
             return self._sample(carry, *inputs)
 
-        if step_minutes.size > _STEPS_KEPT_FOR_GRADIENTS:
-            sample = jax.checkpoint(sample, prevent_cse=False)
-        carry, by_sample = (
-            bundled((start.state, moved, start.running)),
-            (step_minutes, inflows, bundled(noise)),
-        )
+        carry, series = bundled((start.state, moved, start.running)), (sample_minutes, step_minutes, noise)
+        if step_minutes.size > _STEPS_KEPT:
+            singly = jax.checkpoint(lambda carry, own: samples_on(sample, carry, *own), prevent_cse=False)
+            carry, (outputs, inputs) = jax.lax.scan(singly, carry, series)
+        else:
+            carry, (outputs, inputs) = samples_on(functools.partial(jax.lax.scan, sample), carry, *series)
         (state, delivered, running), (states, measurements, log, commands, actions, solved) = unbundled(
-            jax.lax.scan(sample, carry, (sample_minutes, by_sample))
+            (carry, outputs)
         )
 
-        inputs = input_status(plant, states, inflows, actions, None if self.integrator.tolerance else step)
-        inputs = jnp.where(inputs.any(-1), jnp.where(inputs > 0, inputs, max(Status)).min(-1), 0)
         reached = jnp.append(state_status(states), state_status(state))
         statuses = first_of(
             (~(plant_is_valid(plant) if is_valid is None else is_valid), Status.INVALID_PLANT),
