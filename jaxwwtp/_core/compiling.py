@@ -2,7 +2,9 @@
 
 import contextlib
 import contextvars
+import ctypes
 import functools
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -38,6 +40,7 @@ class compiled(Generic[Arguments, Value]):
 
         def on(platform: str) -> Any:
             def program(arguments: Packed) -> Packed:
+                _return_freed_memory()
                 return replayed(name, packed, arguments, platform)
 
             program.__name__ = function.__name__
@@ -97,6 +100,12 @@ def _rehearsed(program: Any, arguments: Packed) -> Packed:
     # No daemon: a process that ended while XLA compiles would crash.
     threading.Thread(target=prepare).start()
     return jax.device_put(jax.tree.map(lambda form: np.zeros(form.shape, form.dtype), lowered.out_info))
+
+
+def _return_freed_memory() -> None:
+    """The compiler frees hundreds of megabytes, which GNU's C library would keep from the system."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def _usual_device() -> Any:
