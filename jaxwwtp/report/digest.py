@@ -8,8 +8,9 @@ from jaxwwtp.study.controllers import label_of
 from jaxwwtp.twin import Advice
 
 _KINDS = {"synthetic": "synthetic", "official": "official", "constant": "built-in", "file": "file"}
+OCI_LABEL = "Overall cost, OCI"
 _TOTALS_AND_BILLS = {
-    "OCI": ("Overall cost, OCI", ""),
+    "OCI": (OCI_LABEL, ""),
     "aeration_cost": ("Aeration bill", "{currency}/d"),
     "energy_cost": ("Electricity bill", "{currency}/d"),
     "peak_kw": ("Peak demand", "kW"),

@@ -17,7 +17,7 @@ from jaxwwtp.sim.result import Result
 from jaxwwtp.study.running.runner import Run
 
 _OF_DIGESTER = {"Q": "feed", "pH": "pH", "VFA": "fatty acids", "gas": "gas", "CH4": "methane"}
-# By a pattern of the signal's name. Any other with a place is a concentration, and any other handle has no unit.
+# By a pattern of the signal's name. The first that fits counts.
 _UNITS = {
     r".*share.*|.*\.(pH|level|removal)": "",
     r"KLa\d+": "1/d",

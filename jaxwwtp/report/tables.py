@@ -40,7 +40,7 @@ def trajectory_pieces(result: Result) -> Iterator[Columns]:
 
 def sample_times(result: Result) -> np.ndarray:
     """In days, and in double precision whatever the run's."""
-    return np.arange(result.time.shape[-1]) / SAMPLES_PER_DAY + float(np.ravel(result.time)[0])
+    return np.arange(len(result.time)) / SAMPLES_PER_DAY + float(result.time[0])
 
 
 def actions_table(result: Result, minutes: int = 1) -> Columns:

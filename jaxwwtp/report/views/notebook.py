@@ -117,7 +117,7 @@ def _score_rows(scores: Evaluation) -> Rows:
     labels = {name: (f"{index.label}, {name}", index.unit) for name, index in INDICES.items()}
     rows = [
         [label, unit, format(float(getattr(scores, name)), digest.number_style(name))]
-        for name, (label, unit) in {**labels, "OCI": ("Overall cost, OCI", "")}.items()
+        for name, (label, unit) in {**labels, "OCI": (digest.OCI_LABEL, "")}.items()
         if hasattr(scores, name)
     ]
     rows += [
