@@ -3,19 +3,17 @@
 XLA compiles a small program for each array, so without this the time to compile would grow with a plant's lines.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxwwtp._core.arrays import Tree, is_concrete
-
-# Fewer entries than this compile faster one by one.
-_FEWEST = 6
+from jaxwwtp._core.stacks import FEWEST, stacked, unstacked
 
 
 class Bundle(eqx.Module):
@@ -27,11 +25,11 @@ class Bundle(eqx.Module):
     @classmethod
     def of(cls, entries: Mapping[str, Any]) -> "Bundle":
         alike: dict[Any, list[str]] = {}
-        for name in sorted(entries):
+        for name in sorted(entries, key=_by_number):
             leaves, structure = jax.tree.flatten(entries[name])
             forms = [(leaf.shape, leaf.dtype) if eqx.is_array(leaf) else name for leaf in leaves]
             alike.setdefault((structure, *forms) if leaves else name, []).append(name)
-        groups = tuple(tuple(names) for names in alike.values() if len(names) >= _FEWEST)
+        groups = tuple(tuple(names) for names in alike.values() if len(names) >= FEWEST)
         stacks = [jax.tree.map(_stacked, *map(entries.get, names)) for names in groups]
         return cls(
             groups, stacks, {name: entries[name] for name in entries if not any(name in g for g in groups)}
@@ -60,7 +58,7 @@ def bundled(tree: Any) -> Any:
     """With each long dictionary in it as a `Bundle`."""
 
     def is_long(node: Any) -> bool:
-        return type(node) is dict and len(node) >= _FEWEST and all(isinstance(name, str) for name in node)
+        return type(node) is dict and len(node) >= FEWEST and all(isinstance(name, str) for name in node)
 
     return jax.tree.map(lambda node: Bundle.of(node) if is_long(node) else node, tree, is_leaf=is_long)
 
@@ -74,15 +72,20 @@ def unbundled(tree: Any) -> Any:
     return jax.tree.map(lambda node: node.entries() if is_bundle(node) else node, tree, is_leaf=is_bundle)
 
 
+def _by_number(name: str) -> tuple[str, int, str]:
+    """KLa10 comes after KLa9, so that the entries of one kind are a slice of their stack."""
+    return re.sub(r"\d", "", name), len(name), name
+
+
 def _stacked(*leaves: Array) -> Array:
     """Outside compiled code NumPy does it, as JAX would compile the very programs that are to be spared."""
-    return jax.device_put(np.stack(leaves, -1)) if _is_on_host(leaves) else jnp.stack(leaves, -1)
+    return jax.device_put(np.stack(leaves, -1)) if _is_on_host(leaves) else stacked(leaves)
 
 
 def _unstacked(stack: Array) -> Any:
     if _is_on_host([stack]):
         return jax.device_put(list(np.moveaxis(np.asarray(stack), -1, 0)))
-    return jnp.unstack(stack, axis=-1)
+    return unstacked(stack)
 
 
 def _is_on_host(leaves: Any) -> bool:

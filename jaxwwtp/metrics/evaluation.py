@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp._core.arrays import SAMPLES_PER_DAY, is_concrete
+from jaxwwtp._core.bundles import unbundled
 from jaxwwtp._core.compiling import compiled
 from jaxwwtp._core.showing import DataFrame, Shown, views
 from jaxwwtp.inputs.prices import Prices
@@ -21,6 +22,7 @@ from jaxwwtp.metrics.indices.index import Index, ScoredPart, mean_rate
 from jaxwwtp.metrics.limits import Violation, percentile_95, violation
 from jaxwwtp.metrics.window import Window, scored_samples, void_if_failed
 from jaxwwtp.plant.blocks import in_blocks
+from jaxwwtp.plant.parts import compact
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.trajectory import Trajectory, per_member
 
@@ -134,7 +136,7 @@ def evaluate(result: Trajectory, *, window: Window | None = None, grid: Prices |
         on_host = jax.tree.map(np.asarray, dataclasses.replace(run, plant=None))  # type: ignore[arg-type]
         run = dataclasses.replace(on_host.samples(start, stop), plant=run.plant)
         start, stop = 0, stop - start
-    return _evaluate(run, start, stop, grid)
+    return _evaluate(compact(run.plant, run), start, stop, grid)
 
 
 def evaluate_in_blocks(run: Trajectory, window: Window | None, grid: Prices | None) -> Evaluation:
@@ -177,7 +179,7 @@ def _evaluate(result: Trajectory, start: int, stop: int, grid: Prices | None) ->
     def of_member(run: Trajectory) -> Evaluation:
         return void_if_failed(score(run.plant, tally(run.samples(start, stop), grid)), run.ok)
 
-    return per_member(of_member, result)
+    return per_member(of_member, unbundled(result))
 
 
 def _computed(plant: Plant) -> dict[str, Index]:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from jaxwwtp._core.stacks import stacked
 from jaxwwtp.plant.handles import Handles, per_tank
 from jaxwwtp.plant.plant import Plant
 
@@ -91,7 +92,6 @@ def _volume_weighted(plant: Plant, handles: Handles, of_kla: Callable[[Array], A
     total = jnp.zeros(())
     for shape, tanks in alike.items():
         volumes = plant.volumes[np.array(tanks)].reshape(-1, *[1] * len(shape))
-        total += (volumes * of_kla(plant.transfer_by(jnp.stack([air[tank] for tank in tanks]), volumes))).sum(
-            0
-        )
+        transfer = plant.transfer_by(stacked([air[tank] for tank in tanks], axis=0), volumes)
+        total += (volumes * of_kla(transfer)).sum(0)
     return total

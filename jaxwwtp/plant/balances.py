@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxwwtp._core.arrays import non_negative
 from jaxwwtp._core.kernels import computed_once
+from jaxwwtp._core.stacks import stacked
 from jaxwwtp.plant.aeration import saturation_factor, transfer_factor
 from jaxwwtp.plant.flowsheet import Node
 from jaxwwtp.plant.handles import Handles, per_tank
@@ -50,7 +51,7 @@ def drive(plant: Plant, inflow: Inflow, handles: Handles) -> Drive:
         handles={} if plant.piping is None else dict(handles),
         flushings=computed_once({node.name: routing.flushing(node) for node in flushed}),
         KLa=_oxygen_transfer(plant, handles),
-        from_carbon=jnp.stack([handles[name] for name in per_tank("Qcarb", plant.tank_count)]) * per_volume,
+        from_carbon=stacked([handles[name] for name in per_tank("Qcarb", plant.tank_count)]) * per_volume,
         from_doses={
             name: handles[name] * (numbers == dose.tank) * per_volume for name, dose in plant.doses.items()
         },
@@ -78,7 +79,7 @@ def in_tanks(plant: Plant, contents: dict[str, Array], drive: Drive) -> Drive:
 
 
 def _oxygen_transfer(plant: Plant, handles: Handles) -> Float[Array, " tank"]:
-    air = jnp.stack([handles[name] for name in plant.air_handles])
+    air = stacked([handles[name] for name in plant.air_handles])
     return plant.transfer_by(air) * plant.diffuser_efficiency
 
 

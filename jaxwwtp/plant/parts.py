@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxwwtp._core.bundles import bundled
 from jaxwwtp._core.compiling import compiled
 from jaxwwtp._core.kernels import computed_once
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
@@ -143,6 +144,11 @@ def solids_inventory(plant: Plant, state: PlantState) -> Array:
         return sludge
     elsewhere = by_name(plant.kinetics, jnp.moveaxis(held_in_units(plant, state), -1, 0))
     return sludge + plant.kinetics.composites(elsewhere)["TSS"] / 1000
+
+
+def compact(plant: Plant, tree: Any) -> Any:
+    """What goes into or comes out of compiled code, bundled if the plant has lines. `unbundled` undoes it."""
+    return bundled(tree) if any(node.lines > 1 for node in plant.flowsheet.nodes) else tree
 
 
 def with_tanks(state: PlantState, tanks: Array) -> PlantState:

@@ -15,11 +15,13 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxwwtp._core.arrays import as_float
+from jaxwwtp._core.bundles import unbundled
 from jaxwwtp._core.kernels import computed_once
+from jaxwwtp._core.stacks import stacked
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
 from jaxwwtp.plant.flowsheet import INFLUENT, Node, Pipe, Target
 from jaxwwtp.plant.handles import Handles, per_tank
-from jaxwwtp.plant.parts import influent_celsius, influent_contents, state_of, unit_at
+from jaxwwtp.plant.parts import compact, influent_celsius, influent_contents, state_of, unit_at
 from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.units.unit import Flows, Unit, arguments
 
@@ -274,8 +276,9 @@ def at_each_instant(
     if not series and axes == [None, None]:
         return function(Routing(plant, state, inflow, handles))
     return jax.vmap(
-        lambda *now: at_each_instant(function, plant, now[0], now[1], {**handles, **now[2]}), (*axes, 0)
-    )(state, inflow, series)
+        lambda *now: at_each_instant(function, plant, now[0], now[1], {**handles, **unbundled(now[2])}),
+        (*axes, 0),
+    )(state, inflow, compact(plant, series))
 
 
 def _total(terms: Iterable[Array]) -> Array:
@@ -284,4 +287,4 @@ def _total(terms: Iterable[Array]) -> Array:
 
 
 def _stacked(of_lines: list[Array]) -> Array:
-    return of_lines[0] if len(of_lines) == 1 else jnp.stack(of_lines)
+    return of_lines[0] if len(of_lines) == 1 else stacked(of_lines)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxwwtp._core.errors import unknown_name
+from jaxwwtp._core.stacks import cut_from
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
 from jaxwwtp.plant.flowsheet import EFFLUENT, EXITS, INFLUENT, Flowsheet, Node, Pipe, Target, per_line
 from jaxwwtp.plant.handles import Handles, per_tank
@@ -59,6 +60,7 @@ def signals(
     plant: Plant, state: PlantState, inflow: Inflow, handles: Handles, names: Iterable[str]
 ) -> Variables:
     at = functools.cache(functools.partial(stream, plant, state, inflow, handles))
+    flat_tanks = functools.cache(lambda: state.tanks.reshape(*state.tanks.shape[:-2], -1))
 
     def value(name: str) -> Array:
         place, dot, variable = name.partition(".")
@@ -72,7 +74,8 @@ def signals(
                 inflow.flow, REFERENCE_CELSIUS if plant.temperature is None else plant.temperature
             )
         if place in tanks and variable in components:
-            return state.tanks[..., components.index(variable), tanks.index(place)]
+            row, tank = components.index(variable), tanks.index(place)
+            return cut_from(flat_tanks(), row * len(tanks) + tank, state.tanks[..., row, tank])
         if variable not in at(place):
             raise unknown_name(f"{place} variable", variable, at(place))
         return at(place)[variable]

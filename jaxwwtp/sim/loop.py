@@ -47,10 +47,6 @@ class ClosedLoop(eqx.Module):
     controller: Controller
     integrator: Integrator
 
-    def compact(self, tree: Any) -> Any:
-        """What goes into or comes out of compiled code, bundled if the plant has lines. `unbundled` undoes it."""
-        return bundled(tree) if any(node.lines > 1 for node in self.plant.flowsheet.nodes) else tree
-
     def take_over(self, start: Checkpoint) -> Checkpoint:
         """The checkpoint with the controller just started on the plant as it is."""
         return dataclasses.replace(start, running=self._fresh_start(start)[0])

@@ -12,6 +12,7 @@ from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.checks import plant_is_valid
 from jaxwwtp.plant.pace import with_safe_step
+from jaxwwtp.plant.parts import compact
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.sim.arguments import check_parts, check_state, sample_count
 from jaxwwtp.sim.integrator import Integrator, as_integrator
@@ -77,10 +78,11 @@ def simulate(
     controller, start = float_leaves((controller, as_checkpoint(state, plant)), integers=False)
 
     loop = ClosedLoop(plant, influent, controller, integrator)
+    loop, start = compact(plant, (loop, start))
     # Compiled apart, so that starting a run and continuing one share the loop's code.
-    start = taken_over(loop, start) if start.running is None else loop.compact(start)
-    compact = _run(loop, start, samples, as_seed(seed), plant_is_valid(plant))
-    result = dataclasses.replace(unbundled(compact), plant=plant)
+    start = taken_over(loop, start) if start.running is None else start
+    packed = _run(loop, start, samples, as_seed(seed), plant_is_valid(plant))
+    result = dataclasses.replace(unbundled(packed), plant=plant)
     if throw and is_concrete(result):
         result.check()
     return result
@@ -89,10 +91,12 @@ def simulate(
 @compiled
 def taken_over(loop: ClosedLoop, start: Checkpoint) -> Checkpoint:
     """In its `compact` form."""
-    return loop.compact(loop.take_over(start))
+    loop, start = unbundled((loop, start))
+    return compact(loop.plant, loop.take_over(start))
 
 
 @compiled
 def _run(loop: ClosedLoop, start: Checkpoint, samples: int, seed: Array, is_valid: Array) -> Result:
-    result = loop.run(unbundled(start), samples, seed, is_valid)
-    return loop.compact(dataclasses.replace(result, plant=None))  # type: ignore[arg-type]
+    loop, start = unbundled((loop, start))
+    result = loop.run(start, samples, seed, is_valid)
+    return compact(loop.plant, dataclasses.replace(result, plant=None))  # type: ignore[arg-type]

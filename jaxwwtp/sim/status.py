@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool
 
 from jaxwwtp._core.arrays import named_leaves
 from jaxwwtp._core.errors import InputError, SimulationError
+from jaxwwtp._core.stacks import stacked
 from jaxwwtp.plant.checks import can_run_dry, check_plant, remainders
 from jaxwwtp.plant.flowsheet import INFLUENT
 from jaxwwtp.plant.handles import Handles
@@ -74,7 +75,7 @@ def input_status(
 ) -> Array:
     """The status that influent and moved handles give, for each instant. A fixed step may also be too long."""
     influent_ok = (inflow.flow >= 0) & jnp.all(inflow.concentrations >= 0, axis=-1)
-    handles_ok = functools.reduce(jnp.minimum, moved.values(), jnp.zeros(())) >= -_ROUNDING
+    handles_ok = (stacked(list(moved.values())) >= -_ROUNDING).all(-1) if moved else jnp.array(True)
     handles = {**plant.open_loop, **moved}
     of_flows = at_each_instant(
         lambda routing: _flow_status(routing, step_minutes), plant, state, inflow, handles

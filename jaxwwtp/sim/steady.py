@@ -12,13 +12,14 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxwwtp._core.arrays import MINUTES_PER_DAY, Tree, float_leaves, is_concrete, select, with_leaves
+from jaxwwtp._core.bundles import unbundled
 from jaxwwtp._core.compiling import compiled
 from jaxwwtp._core.errors import SimulationError
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.plant.balances import derivative, drive, loss_rates
 from jaxwwtp.plant.checks import plant_is_valid
 from jaxwwtp.plant.pace import with_safe_step
-from jaxwwtp.plant.parts import seeded_state
+from jaxwwtp.plant.parts import compact, seeded_state
 from jaxwwtp.plant.plant import Plant, PlantState
 from jaxwwtp.plant.signals import signals
 from jaxwwtp.sim.integrator import Integrator
@@ -90,7 +91,9 @@ def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> 
     """
     plant = with_safe_step(float_leaves(plant))
     controller = float_leaves(controller, integers=False)
-    (state, moved), status = _equilibrium(plant, controller, None, _SETTLING_DAYS, plant_is_valid(plant))
+    (state, moved), status = _equilibrium(
+        compact(plant, plant), controller, None, _SETTLING_DAYS, plant_is_valid(plant)
+    )
     checkpoint = Checkpoint(state, {**plant.open_loop, **moved})
     if throw and is_concrete((plant, status)) and status != Status.OK:
         if status in [
@@ -152,8 +155,9 @@ def _equilibria(plant: Plant, columns: dict[str, Array], start: PlantState) -> t
 def _equilibrium(
     plant: Plant, controller: Controller, start: PlantState | None, days: int, is_valid: Array
 ) -> tuple[Point, Array]:
-    start = seeded_state(plant) if start is None else start
-    guess = _settle(*_without_gradient((plant, controller, start)), days)
+    fixed_plant, fixed_controller, start = unbundled(_without_gradient((plant, controller, start)))
+    guess = _settle(fixed_plant, fixed_controller, start, days)
+    plant = unbundled(plant)
     flat, unravel = ravel_pytree(guess)
     scale = 1 + jnp.abs(flat)
 
@@ -189,8 +193,9 @@ def _next_handles(plant: Plant, controller: Controller, point: Point) -> dict[st
     return dict(controller.equilibrium(measurements, handles))
 
 
-def _settle(plant: Plant, controller: Controller, state: PlantState, days: int) -> Point:
+def _settle(plant: Plant, controller: Controller, state: PlantState | None, days: int) -> Point:
     """Run towards the stable steady state."""
+    state = seeded_state(plant) if state is None else state
     integrator = Integrator(step_minutes=_SETTLING_STEP_MINUTES)
 
     def step(_: int, point: Point) -> Point:

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike
 from jaxwwtp._core.arrays import non_negative, with_leaves
 from jaxwwtp._core.errors import InputError, unknown_name
 from jaxwwtp._core.kernels import computed_once
-from jaxwwtp.plant.kinetics.probing import consumers, stops_without, with_defaults
+from jaxwwtp.plant.kinetics.probing import consumers, stop_test, with_defaults
 from jaxwwtp.plant.kinetics.roles import ROLE_OF_NAME, USUAL_NAMES, Undeclared, undeclared
 
 Concentrations = Mapping[str, Array]
@@ -155,11 +155,12 @@ class Kinetics(eqx.Module):
         """
         c = {name: value + _TRACE for name, value in c.items()}
         rates, matrix, users = computed_once(self.rates(c)), self.stoichiometry(), consumers(self)
+        stops_without = stop_test(self)
 
         def used(name: str, process: str) -> Array:
             share = non_negative(-jnp.asarray(matrix[process][name]))
             if not users[name][process]:
-                share *= stops_without(self, name, process)
+                share *= stops_without(name, process)
             return rates[process] * share
 
         uptake = {self.oxygen: jnp.zeros_like(c[self.oxygen])}

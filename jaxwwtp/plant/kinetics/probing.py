@@ -1,6 +1,8 @@
 """What a model's equations show when they are evaluated once, outside any traced computation."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -25,11 +27,15 @@ def with_defaults(model: Any) -> Any:
     return with_leaves(model, defaults)
 
 
-def stops_without(model: Any, component: str, process: str) -> Any:
-    """Whether the process stops when the component has run out. It costs a few operations on single numbers."""
-    plenty = dict.fromkeys(model.components, np.float64(1))
-    return (
-        model.rates({**plenty, component: np.float64(0)})[process] <= _STOPPED * model.rates(plenty)[process]
+def stop_test(model: Any) -> Callable[[str, str], Any]:
+    """Tells whether a process stops when a component has run out, by a few operations on single numbers."""
+
+    @functools.cache
+    def rates_without(component: str | None) -> Any:
+        return model.rates({name: np.float64(name != component) for name in model.components})
+
+    return lambda component, process: (
+        rates_without(component)[process] <= _STOPPED * rates_without(None)[process]
     )
 
 
@@ -58,7 +64,7 @@ def _find_consumers(model: Any) -> Consumers:
 
 
 def _stopping(model: Any) -> dict[str, np.ndarray]:
-    """By process: `stops_without` for each component in turn."""
+    """By process: whether it stops without each component in turn."""
     count = len(model.components)
     cases = 1 - np.eye(count, count + 1)
     found = model.rates(dict(zip(model.components, cases, strict=True)))

@@ -18,6 +18,7 @@ from jaxwwtp._core.compiling import compiled
 from jaxwwtp._core.packed import Packed
 from jaxwwtp._core.structures import has_plain_form
 from jaxwwtp.inputs.influent import padded
+from jaxwwtp.plant.parts import compact
 from jaxwwtp.sim.arguments import check_parts, check_state
 from jaxwwtp.sim.loop import ClosedLoop
 from jaxwwtp.sim.result import Checkpoint, Result, join
@@ -41,7 +42,8 @@ class Stepper:
         if not controller.information.sees_future or has_plain_form(Packed.of(controller).layout):
             influent = padded(influent)
         loop = ClosedLoop(self._plant, influent, controller, loop.integrator)
-        start = taken_over(loop, start) if start.running is None else loop.compact(start)
+        loop, start = compact(self._plant, (loop, start))
+        start = taken_over(loop, start) if start.running is None else start
         self._loop, self._seed, self._samples = Packed.of(loop), as_seed(seed), samples
         self._start = Packed.of(jax.tree.map(jnp.asarray, start))
 
@@ -75,8 +77,8 @@ class Stepper:
 
 @compiled
 def _advance(loop: Packed, start: Packed, seed: Array, samples: int) -> Period:
-    whole = loop.unpacked()
-    result = whole.compact(whole.run(unbundled(start.unpacked()), samples, seed))
+    whole, checkpoint = unbundled((loop.unpacked(), start.unpacked()))
+    result = compact(whole.plant, whole.run(checkpoint, samples, seed))
     return Period(
         Packed.of(dataclasses.replace(result, plant=None, end=None)), Packed.of(result.end), result.ok
     )
