@@ -10,15 +10,16 @@ from matplotlib.figure import Figure
 
 from jaxwwtp._core.arrays import SAMPLE_MINUTES
 from jaxwwtp.files.atomic import write_folder
+from jaxwwtp.report.charts import LIMIT_COLOUR, OWN_COLOUR
 from jaxwwtp.report.digest import start_label
 from jaxwwtp.report.html import embedded, render
+from jaxwwtp.report.series import unit_of
 from jaxwwtp.report.tables import as_csv
 from jaxwwtp.study.advice.advising import Consultation
 from jaxwwtp.twin import Advice
 
 STATE_FILE = "twin-state.npz"
 ADVICE_FILES = ("schedule.csv", "report.html", "advice.json")
-_LINE, _LIMIT = "#0b6aa2", "#b3202c"
 
 
 def save_advice(consultation: Consultation, folder: Path) -> None:
@@ -53,18 +54,17 @@ def _figure(advice: Advice, limits: dict[str, float]) -> Figure:
     planned = left.subplots(len(advice.actions), sharex=True, squeeze=False)[:, 0]
     predicted = right.subplots(len(limits), sharex=True, squeeze=False)[:, 0]
     for panel, (name, series) in zip(planned, advice.actions.items(), strict=True):
-        panel.stairs(series, edges, baseline=None, color=_LINE, linewidth=1.3)
-        unit = (
-            "1/d" if name.startswith("KLa") else "g/m³" if "." in name else "" if "_share" in name else "m³/d"
-        )
+        panel.stairs(series, edges, baseline=None, color=OWN_COLOUR, linewidth=1.3)
         highest = series.max() or 1
-        panel.set(ylabel=name.replace("+", "\n") + f"\n{unit}", ylim=(-0.05 * highest, 1.1 * highest))
+        panel.set(
+            ylabel=name.replace("+", "\n") + f"\n{unit_of(name)}", ylim=(-0.05 * highest, 1.1 * highest)
+        )
     for panel, (name, limit) in zip(predicted, limits.items(), strict=True):
         panel.fill_between(
-            edges[1:], advice.low[name], advice.high[name], color=_LINE, alpha=0.2, linewidth=0
+            edges[1:], advice.low[name], advice.high[name], color=OWN_COLOUR, alpha=0.2, linewidth=0
         )
-        panel.plot(edges[1:], advice.effluent[name], color=_LINE)
-        panel.axhline(limit, color=_LIMIT, linestyle="--", linewidth=1)
+        panel.plot(edges[1:], advice.effluent[name], color=OWN_COLOUR)
+        panel.axhline(limit, color=LIMIT_COLOUR, linestyle="--", linewidth=1)
         panel.set(ylabel=f"{name}\ng/m³", ylim=(0, 1.1 * max(limit, advice.high[name].max())))
     for side, panels, title in [(left, planned, "Schedule"), (right, predicted, "Predicted effluent")]:
         side.suptitle(title)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from jaxwwtp.files.atomic import write_folder
 from jaxwwtp.layout.writing import layout_text
-from jaxwwtp.report.charts import Chart, Curve, Panel
+from jaxwwtp.report.charts import OTHER_COLOUR, OWN_COLOUR, Chart, Curve, Panel
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.study.backtests.backtest import Backtest
 from jaxwwtp.study.backtests.findings import stamp
@@ -23,7 +23,7 @@ from jaxwwtp.study.backtests.settings import backtest_text
 # The summary comes last, so that a folder that has one is whole.
 BACKTEST_FILES = ("study.toml", "plant.toml", "forecasts.csv", "report.html", "summary.json")
 _LABELS = {TWIN: "Twin", "persistence": "Persistence", "mean_day": "Mean day", "ridge": "Ridge"}
-_COLOURS = {TWIN: "#0b6aa2", "persistence": "#8a939b", "mean_day": "#d98c2b", "ridge": "#3f9160"}
+_COLOURS = {TWIN: OWN_COLOUR, "persistence": "#8a939b", "mean_day": OTHER_COLOUR, "ridge": "#3f9160"}
 _DRAWN_HORIZONS = 3
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-OWN_COLOUR, OTHER_COLOUR, PLAIN_COLOUR = "#0b6aa2", "#d98c2b", "#555555"
+OWN_COLOUR, OTHER_COLOUR, PLAIN_COLOUR, LIMIT_COLOUR = "#0b6aa2", "#d98c2b", "#555555", "#b3202c"
 COLOURS = (
     OWN_COLOUR,
     "#3b94c4",
@@ -19,7 +19,7 @@ COLOURS = (
     PLAIN_COLOUR,
     "#6a51a3",
     "#b8860b",
-    "#b3202c",
+    LIMIT_COLOUR,
 )
 # Values are stored in 16 bits, as steps between their lowest and highest. The last step marks a gap.
 _GAP = 2**16 - 1

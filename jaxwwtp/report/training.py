@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxwwtp.files.atomic import write_folder
 from jaxwwtp.files.rules import RULES_CSV, RULES_ST, rules_csv, rules_structured_text
+from jaxwwtp.report.charts import OTHER_COLOUR, OWN_COLOUR
 from jaxwwtp.report.html import embedded, render
 from jaxwwtp.report.tables import as_csv
 from jaxwwtp.study.policies import POLICY
@@ -18,7 +19,6 @@ from jaxwwtp.study.scenarios.scenario_file import scenario_text
 from jaxwwtp.study.trainings.training import Training
 
 TRAINING_FILES = ("training.toml", "curve.csv", "report.html", RULES_CSV, RULES_ST, POLICY)
-_BLUE, _ORANGE = "#0b6aa2", "#d98c2b"
 
 
 def save_training(training: Training, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -76,11 +76,11 @@ def _curve_figure(curve: Mapping[str, np.ndarray]) -> Figure:
     panel, rounds, cost = figure.subplots(), curve["round"], curve["cost"]
     width = max(1, len(cost) // 20)
     if width > 1:
-        panel.plot(rounds, cost, color=_BLUE, alpha=0.25, linewidth=0.8)
+        panel.plot(rounds, cost, color=OWN_COLOUR, alpha=0.25, linewidth=0.8)
     panel.plot(
         rounds[width - 1 :],
         np.convolve(cost, np.full(width, 1 / width), "valid"),
-        color=_BLUE,
+        color=OWN_COLOUR,
         marker="." * (len(cost) < 20),
     )
     panel.set(xlabel="Round", ylabel="Cost" if width == 1 else f"Cost, and its mean over {width} rounds")
@@ -125,8 +125,8 @@ def _sensitivity_figure(frequencies: list[float], curves: Mapping[str, Mapping[s
         for panel, (found, bound) in zip(
             panels[:, column], [("S Rd", "1 / Wp"), ("s M", "1 / Wesf")], strict=True
         ):
-            panel.loglog(frequencies, own[found], color=_BLUE, label=found)
-            panel.loglog(frequencies, own[bound], color=_ORANGE, linestyle="--", label=bound)
+            panel.loglog(frequencies, own[found], color=OWN_COLOUR, label=found)
+            panel.loglog(frequencies, own[bound], color=OTHER_COLOUR, linestyle="--", label=bound)
             panel.legend(frameon=False)
         panels[0, column].set_title(disturbance)
         panels[1, column].set_xlabel("Frequency, rad/d")

@@ -16,6 +16,7 @@ from jaxwwtp._core.runtime import find_devices
 from jaxwwtp.files.atomic import check_destination, drop_staging, held, write_folder
 from jaxwwtp.report.comparison.folder import COMPARISON_FILES, comparison_files
 from jaxwwtp.study.building.setup import Setup, prepare
+from jaxwwtp.study.controllers.planning import PlannerSettings
 from jaxwwtp.study.execution.protocol import Progress
 from jaxwwtp.study.running.runner import Trial
 from jaxwwtp.study.scenarios.scenario_file import scenario_text
@@ -129,7 +130,7 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
     )
     kinds: dict[tuple[bool, str], list[str]] = {}
     planners: dict[str, str] = {}
-    filled_in = []
+    filled_in, finished = [], set()
     for done, variant in enumerate(definition.variants):
         progress("Checking the runs", done / len(definition.variants))
         try:
@@ -139,7 +140,10 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
                 continue
             manifest.scenarios[run] = text
             filled_in.append(setup.scenario)
-            if not is_finished(run_folder(folder, run), text, brief=definition.brief):
+            if is_finished(run_folder(folder, run), text, brief=definition.brief):
+                finished.add(run)
+            # A finished run still counts in giving the others their lanes.
+            if run not in finished or not isinstance(setup.scenario.controller, PlannerSettings):
                 try:
                     kinds.setdefault(_kind(setup, planners), []).append(run)
                 except SimulationError as error:
@@ -153,10 +157,9 @@ def _plan(definition: Definition, folder: Path, progress: Progress) -> tuple[Man
     # Planners take longest, so they start first.
     for (in_lanes, kind), runs in sorted(kinds.items(), key=lambda item: item[0][0]):
         task = SweepTask({}, kind, in_lanes, definition.brief, jaxwwtp.__version__)
-        size = lanes.WIDTH if in_lanes else 1
-        for first in range(0, len(runs), size):
-            scenarios = {run: manifest.scenarios[run] for run in runs[first : first + size]}
-            tasks.append(dataclasses.replace(task, scenarios=scenarios))
+        for places in lanes.batches(runs, finished, lanes.WIDTH if in_lanes else 1):
+            scenarios = {run: manifest.scenarios[run] for run in places}
+            tasks.append(dataclasses.replace(task, scenarios=scenarios, lanes=places))
     return manifest, tasks
 
 

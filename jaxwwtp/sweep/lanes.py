@@ -1,7 +1,8 @@
 """Runs that share compiled code, simulated side by side."""
 
+import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import equinox as eqx
 import jax
@@ -33,8 +34,15 @@ def kind_of(trial: Trial) -> str:
     return fingerprint((parts, setup.days, trial.starts_in_open_loop), numbers=False)
 
 
-def results_in_lanes(trials: Sequence[Trial]) -> list[Result]:
+def batches(runs: Sequence[str], finished: Collection[str], width: int) -> list[dict[str, int]]:
+    """The unfinished runs of one kind, each with its lane. Lanes may round differently, so a run keeps its own."""
+    queues = [[run for run in runs[lane::width] if run not in finished] for lane in range(width)]
+    return [{run: lane for lane, run in enumerate(row) if run} for row in itertools.zip_longest(*queues)]
+
+
+def results_in_lanes(by_lane: Mapping[int, Trial]) -> dict[int, Result]:
     """Each trial's `result()`, for trials of one kind. A failed one does not raise, but has its status."""
+    trials = [by_lane.get(lane, by_lane[max(by_lane)]) for lane in range(max(by_lane) + 1)]
     members = [
         {
             "plant": float_leaves(trial.plant),
@@ -65,4 +73,4 @@ def results_in_lanes(trials: Sequence[Trial]) -> list[Result]:
             progress=False,
         )
     results = jax.device_get(batch.trajectories)
-    return [jax.device_put(jax.tree.map(lambda leaf, i=i: leaf[i], results)) for i in range(len(trials))]
+    return {lane: jax.device_put(jax.tree.map(lambda leaf, i=lane: leaf[i], results)) for lane in by_lane}

@@ -32,6 +32,7 @@ class SweepTask:
     in_lanes: bool
     brief: bool
     version: str
+    lanes: dict[str, int] = dataclasses.field(default_factory=dict)
 
     def singly(self) -> list["SweepTask"]:
         return [dataclasses.replace(self, scenarios={run: text}) for run, text in self.scenarios.items()]
@@ -81,9 +82,7 @@ def _in_lanes(task: SweepTask, failures: list[Outcome]) -> dict[str, Run]:
                 trial.start()
                 trials[name] = trial
         try:
-            results = (
-                dict(zip(trials, results_in_lanes(list(trials.values())), strict=True)) if trials else {}
-            )
+            results = results_in_lanes({task.lanes[name]: trials[name] for name in trials}) if trials else {}
         except Exception as error:
             warnings.warn(
                 f"These runs cannot be batched, and go one by one. {explained(error)}", stacklevel=1
@@ -91,7 +90,7 @@ def _in_lanes(task: SweepTask, failures: list[Outcome]) -> dict[str, Run]:
             results = {}
         for name, trial in trials.items():
             with _caught(name, failures):
-                result = results[name] if results else trial.result()
+                result = results[task.lanes[name]] if results else trial.result()
                 result.check()
                 runs[name] = trial.scored(result, result if trial.is_baseline else trial.baseline())
     for run in runs.values():

@@ -148,3 +148,12 @@ def test_only_the_run_that_crashes_its_process_fails(tmp_path, monkeypatch):
     errors = {o.run: o.error for o in local.in_processes([task("a", "crash", "b"), task("c")], 2, tmp_path)}
     assert "status 9" in errors.pop("crash")
     assert errors == dict.fromkeys("abc")
+
+
+def test_a_run_keeps_its_lane_when_others_have_finished():
+    runs = [f"run{number}" for number in range(20)]
+    first = {run: lane for batch in lanes.batches(runs, [], 8) for run, lane in batch.items()}
+    finished = {"run0", "run1", "run10", "run11", "run12"}
+    resumed = lanes.batches(runs, finished, 8)
+    assert [len(set(batch.values())) for batch in resumed] == [8, 7]
+    assert resumed[0] | resumed[1] == {run: lane for run, lane in first.items() if run not in finished}

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from jaxwwtp.calibration.assessment import Agreement
 from jaxwwtp.calibration.uncertainty import CHI_SQUARED_95
-from jaxwwtp.report.charts import OTHER_COLOUR, OWN_COLOUR, Chart, Curve, Panel
+from jaxwwtp.report.charts import LIMIT_COLOUR, OTHER_COLOUR, OWN_COLOUR, Chart, Curve, Panel
 from jaxwwtp.report.series import unit_of
 from jaxwwtp.study.calibrations.result import Calibration
 
 MOST_PANELS = 16
 
-_LEVEL, _INTERVAL = "#b3202c", "#ececec"
+_LEVEL, _INTERVAL = LIMIT_COLOUR, "#ececec"
 _WIDTH_INCHES = 10
 _RESIDUAL_RANGE = 5
 _FEW_READINGS = 100

@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from jaxwwtp.report.charts import LIMIT_COLOUR, OTHER_COLOUR, OWN_COLOUR
 from jaxwwtp.report.comparison.tables import described
 
 Panel = Mapping[str, Any]
 
-_COLOURS = ["#0b6aa2", "#009e73", "#cc79a7", "#b3202c", "#56b4e9", "#8c7a5b", "#6a4fb3"]
-_FIXED, _BASELINE = "#222222", "#d98c2b"
+_COLOURS = [OWN_COLOUR, "#009e73", "#cc79a7", LIMIT_COLOUR, "#56b4e9", "#8c7a5b", "#6a4fb3"]
+_FIXED, _BASELINE = "#222222", OTHER_COLOUR
 _AXIS = {"AE": "Aeration energy", "aeration_cost": "Aeration cost"}
 # The keys of a point that are drawn along the two axes.
 _QUALITY, _FOOTPRINT = ("energy", "EQI"), ("CO2e", "OCI_total")

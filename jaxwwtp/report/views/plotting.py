@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from jaxwwtp._core.errors import InputError
 from jaxwwtp.plant.plant import Plant
+from jaxwwtp.report.charts import LIMIT_COLOUR
 from jaxwwtp.report.series import unit_of
 from jaxwwtp.report.views.frames import of_result
 from jaxwwtp.sim.result import Result
@@ -62,4 +63,4 @@ def _frame(panel: Axes, name: str, plant: Plant) -> None:
     panel.spines[["top", "right"]].set_visible(False)
     place, _, variable = name.partition(".")
     if place == "effluent" and variable in plant.limits:
-        panel.axhline(float(plant.limits[variable].min()), color="#b3202c", linestyle="--", linewidth=1)
+        panel.axhline(float(plant.limits[variable].min()), color=LIMIT_COLOUR, linestyle="--", linewidth=1)

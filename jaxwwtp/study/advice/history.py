@@ -115,7 +115,9 @@ def check_history(history: PlantHistory, plant: Plant, sensors: Mapping[str, Any
             'Give its unit, as in history.units."influent.Q" = "m3/h", or the right plant.'
         )
     absent = [name for name in sensors if name not in present and name not in watching(plant)]
-    unknown = [name for name in plant.handle_names if "_share" not in name and name not in history.series]
+    # A handle that is off in open loop, such as the air of an anoxic tank, is not expected in a history.
+    running = [name for name, value in plant.open_loop.items() if "_share" not in name and value > 0]
+    unknown = [name for name in running if name not in history.series]
     return [
         *([f"The history lacks these sensors: {', '.join(absent)}."] if absent else []),
         *(
