@@ -10,7 +10,7 @@ import pytest
 
 import jaxwwtp as ww
 from jaxwwtp._core import cache
-from jaxwwtp._core.compiling import compiled, compiled_and_kept, rehearsal
+from jaxwwtp._core.compiling import compiled, rehearsal
 from jaxwwtp._core.packed import Packed
 from jaxwwtp._core.structures import as_plain, from_plain, has_plain_form
 from jaxwwtp.cli.cache import cache as show_cache
@@ -79,7 +79,7 @@ def test_a_kept_result_serves_the_same_numbers_and_code_only(
     def call(celsius):
         celsius = jnp.float64(celsius)
         compilations.clear()
-        warm, note = compiled_and_kept(warmed)(plant, celsius)
+        warm, note = compiled(warmed).kept(plant, celsius)
         assert jax.tree.structure(warm) == jax.tree.structure(plant) and note == "none"
         return bool(compilations), round(np.asarray(warm.volumes)[0])
 

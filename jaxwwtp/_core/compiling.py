@@ -7,7 +7,7 @@ import functools
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, ClassVar, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -19,8 +19,6 @@ from jaxwwtp._core.traces import recalled, replayed
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
-# For a CPU. XLA's newer emitters take most of the time to compile the hundreds of small kernels around a loop.
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 _rehearsed_results = contextvars.ContextVar[dict[Any, Packed] | None]("rehearsed", default=None)
 
 
@@ -30,6 +28,9 @@ class compiled(Generic[Arguments, Value]):
     Called by itself it runs on the CPU, unless its arrays or `jax.default_device` ask for another device: one
     plant's steps follow each other, and are too small for a GPU.
     """
+
+    # For a CPU. XLA's newer emitters take most of the time to compile the hundreds of small kernels around a loop.
+    _options: ClassVar[dict[str, Any]] = {"xla_cpu_use_fusion_emitters": False}
 
     def __init__(self, function: Callable[Arguments, Value]) -> None:
         self._name = name = f"{function.__module__}.{function.__qualname__}"
@@ -44,35 +45,39 @@ class compiled(Generic[Arguments, Value]):
                 return replayed(name, packed, arguments, platform)
 
             program.__name__ = function.__name__
-            return jax.jit(program, compiler_options=_known(_OPTIONS) if platform == "cpu" else None)
+            return jax.jit(program, compiler_options=_known(self._options) if platform == "cpu" else None)
 
         packed.__name__ = function.__name__
         self._nested, self._on = jax.jit(packed), functools.cache(on)
         functools.update_wrapper(self, function)
 
     def __call__(self, *positional: Arguments.args, **named: Arguments.kwargs) -> Value:
-        arguments = Packed.of((positional, named))
+        return self._called(Packed.of((positional, named)), is_kept=False)
+
+    def kept(self, *positional: Arguments.args, **named: Arguments.kwargs) -> Value:
+        """The same, with the result kept on disk: for a small one that takes long to load or to find."""
+        return self._called(Packed.of((positional, named)), is_kept=True)
+
+    def _called(self, arguments: Packed, *, is_kept: bool) -> Value:
         if not trace_state_clean():
             return self._nested(arguments).unpacked()
         device = _device_for(arguments.arrays)
         program = self._on(device.platform)
         with contextlib.nullcontext() if device == _usual_device() else jax.default_device(device):
-            if (known := _rehearsed_results.get()) is None:
-                return self._run(program, arguments, device.platform).unpacked()
-            key = program, arguments.layout, *map(jax.typeof, arguments.arrays)
-            if key not in known:
-                known[key] = _rehearsed(program, arguments)
-            return known[key].unpacked()
+            if (known := _rehearsed_results.get()) is not None:
+                key = program, arguments.layout, *map(jax.typeof, arguments.arrays)
+                if key not in known:
+                    known[key] = _rehearsed(program, arguments)
+                return known[key].unpacked()
+            if is_kept:
+                return recalled(self._name, program, arguments, device.platform).unpacked()
+            return program(arguments).unpacked()
 
-    def _run(self, program: Callable[[Packed], Packed], arguments: Packed, platform: str) -> Packed:
-        return program(arguments)
 
+class compiled_hastily(compiled[Arguments, Value]):
+    """The same for a program that runs for milliseconds: LLVM would take far longer to optimise it."""
 
-class compiled_and_kept(compiled[Arguments, Value]):
-    """The same for a program that runs for seconds and has a small result, which is kept on disk."""
-
-    def _run(self, program: Callable[[Packed], Packed], arguments: Packed, platform: str) -> Packed:
-        return recalled(self._name, program, arguments, platform)
+    _options: ClassVar = {**compiled._options, "xla_backend_optimization_level": 0}
 
 
 @contextlib.contextmanager

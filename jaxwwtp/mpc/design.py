@@ -35,7 +35,7 @@ from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.result import Checkpoint
 from jaxwwtp.sim.simulate import simulate
-from jaxwwtp.sim.steady import equilibrium
+from jaxwwtp.sim.steady import kept_equilibrium
 
 MOST_SCENARIOS = 256
 # Under step feed, a tank keeps this share of its usual influent. With none, its sludge would run out of ammonium.
@@ -161,7 +161,7 @@ def economic_mpc(
             )
 
     pi = default_pi(plant)
-    steady = equilibrium(plant, pi)
+    steady = kept_equilibrium(plant, pi)
     if energy_weight is not None:
         chosen = trade_off(plant, energy_weight, *_under_default_pi(plant, steady))
     if forecast is None:
@@ -172,7 +172,7 @@ def economic_mpc(
         chosen.pop("N2O", None)
     goal = Objective({**chosen, **(weights or {})}, terms)
     committed = period_blocks * bool(plan_ahead)
-    terminal = terminal_value(
+    terminal = terminal_value.kept(
         _at_typical_intensity(predictor, grid),
         goal,
         market,

@@ -15,7 +15,7 @@ import optax
 from jaxtyping import Array, ArrayLike
 
 from jaxwwtp._core.arrays import MINUTES_PER_DAY, Parameter, non_negative, parameter, select
-from jaxwwtp._core.compiling import compiled_and_kept
+from jaxwwtp._core.compiling import compiled
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.mpc.market import Market
 from jaxwwtp.mpc.objective import Objective
@@ -92,7 +92,7 @@ class TerminalValue(eqx.Module):
         return _dot(self.prices, jax.tree.map(jnp.subtract, state, self.reference)) + worth * curvature
 
 
-@compiled_and_kept
+@compiled
 def terminal_value(
     predictor: Predictor,
     objective: Objective,

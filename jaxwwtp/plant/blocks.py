@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxwwtp._core.arrays import SAMPLES_PER_DAY
-from jaxwwtp._core.compiling import compiled
+from jaxwwtp._core.compiling import compiled_hastily
 from jaxwwtp.plant.plant import Plant
 from jaxwwtp.plant.trajectory import Trajectory
 
@@ -43,7 +43,7 @@ def each_block(function: Callable[..., Any], run: Trajectory, *others: Any) -> I
     return map(block, range(0, count, _BLOCK))
 
 
-@compiled
+@compiled_hastily
 def _of_block(
     function: Callable[..., Any],
     plant: Plant,

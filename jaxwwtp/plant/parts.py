@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxwwtp._core.bundles import bundled
-from jaxwwtp._core.compiling import compiled
+from jaxwwtp._core.compiling import compiled_hastily
 from jaxwwtp._core.kernels import computed_once
 from jaxwwtp.plant.aeration import REFERENCE_CELSIUS
 from jaxwwtp.plant.flowsheet import Node
@@ -74,7 +74,7 @@ def influent_contents(plant: Plant, inflow: Inflow) -> Array:
     return jnp.where(np.array(plant.kinetics.components) == name, celsius, inflow.concentrations)
 
 
-@compiled
+@compiled_hastily
 def seeded_state(plant: Plant) -> PlantState:
     """A plant full of influent, with some of every kind of solids."""
     kinetics, design, layers = plant.kinetics, plant.design_inflow, plant.layer_count

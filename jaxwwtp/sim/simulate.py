@@ -7,7 +7,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxwwtp._core.arrays import as_seed, float_leaves, is_concrete
 from jaxwwtp._core.bundles import unbundled
-from jaxwwtp._core.compiling import compiled
+from jaxwwtp._core.compiling import compiled, compiled_hastily
 from jaxwwtp.control.interface import Controller, OpenLoop
 from jaxwwtp.inputs.influent import Influent
 from jaxwwtp.plant.checks import plant_is_valid
@@ -88,7 +88,7 @@ def simulate(
     return result
 
 
-@compiled
+@compiled_hastily
 def taken_over(loop: ClosedLoop, start: Checkpoint) -> Checkpoint:
     """In its `compact` form."""
     loop, start = unbundled((loop, start))

@@ -89,9 +89,20 @@ def equilibrium(plant: Plant, controller: Controller, *, throw: bool = True) -> 
     Raises:
         SimulationError: If there is no physical steady state.
     """
+    return _checked(_equilibrium, plant, controller, throw)
+
+
+def kept_equilibrium(plant: Plant, controller: Controller) -> Checkpoint:
+    """The same from the disk, if these very numbers were solved before."""
+    return _checked(_equilibrium.kept, plant, controller, throw=True)
+
+
+def _checked(
+    solve: Callable[..., tuple[Point, Array]], plant: Plant, controller: Controller, throw: bool
+) -> Checkpoint:
     plant = with_safe_step(float_leaves(plant))
     controller = float_leaves(controller, integers=False)
-    (state, moved), status = _equilibrium(
+    (state, moved), status = solve(
         compact(plant, plant), controller, None, _SETTLING_DAYS, plant_is_valid(plant)
     )
     checkpoint = Checkpoint(state, {**plant.open_loop, **moved})

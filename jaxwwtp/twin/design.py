@@ -15,7 +15,7 @@ from jaxwwtp.inputs.synthetic import synthetic_influent
 from jaxwwtp.mpc.design import economic_mpc
 from jaxwwtp.plant.pace import with_safe_step
 from jaxwwtp.plant.plant import Plant
-from jaxwwtp.sim.steady import equilibrium
+from jaxwwtp.sim.steady import kept_equilibrium
 from jaxwwtp.twin.controller import Twin
 
 ESTIMATORS = {"filter": EnsembleFilter, "horizon": MovingHorizon}
@@ -80,7 +80,7 @@ def digital_twin(
     mpc = economic_mpc(plant, forecast=forecast, period_minutes=period_minutes, seed=seed, **planning)
     shares = tuple(name for name in mpc.planner.space.names if "_share" in name)
     unasked = shares if planning.get("handles") is None else ()
-    return Twin(observer, mpc, equilibrium(plant, default_pi(plant)).state, unasked=unasked)
+    return Twin(observer, mpc, kept_equilibrium(plant, default_pi(plant)).state, unasked=unasked)
 
 
 def installed_sensors(

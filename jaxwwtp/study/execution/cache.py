@@ -32,13 +32,13 @@ def remembered(inputs: Any, layout: Tree, compute: Callable[[], Tree]) -> Tree:
     return value
 
 
-def is_first_time(inputs: Any) -> bool:
-    """Whether this was never asked of a tree of this form. It is a guess at whether its code is yet to be compiled."""
+def is_first_time(name: str) -> bool:
+    """Whether this was never asked of the name. It is a guess at whether some code is yet to be compiled."""
     folder = part_folder("states")
     if folder is None:
         return True
     try:
-        (folder / f"{fingerprint(inputs, numbers=False)}.seen").touch(exist_ok=False)
+        (folder / f"{name}.seen").touch(exist_ok=False)
     except OSError:
         return False
     return True

@@ -17,7 +17,7 @@ from jaxwwtp.plant.plant import Plant
 from jaxwwtp.sim.integrator import Integrator
 from jaxwwtp.sim.loop import ClosedLoop
 from jaxwwtp.sim.result import Checkpoint, Result, as_checkpoint
-from jaxwwtp.sim.steady import equilibrium
+from jaxwwtp.sim.steady import kept_equilibrium
 from jaxwwtp.study.execution.cache import remembered
 from jaxwwtp.study.execution.journal import SUFFIX, Journal
 from jaxwwtp.study.execution.periods import Stepper
@@ -47,7 +47,7 @@ class Protocol:
         loop = ClosedLoop(self.plant, dry_weather, controller, self.solver)
 
         def simulated() -> Checkpoint:
-            steady = equilibrium(self.plant, controller)
+            steady = kept_equilibrium(self.plant, controller)
             return self.run(stage, controller, dry_weather, steady, WARM_UP_DAYS).end.rewound()
 
         layout = eqx.filter_eval_shape(

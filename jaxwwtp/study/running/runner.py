@@ -24,6 +24,9 @@ from jaxwwtp.study.execution.timing import timed
 from jaxwwtp.study.running.summary import summarise
 from jaxwwtp.study.scenarios.scenario import Scenario
 
+# The kinds of planner whose programs this process has.
+_begun: set[str] = set()
+
 
 @dataclasses.dataclass(frozen=True)
 class Run(Shown):
@@ -94,8 +97,7 @@ def run_keeping(scenario: Scenario, folder: Path | None, progress: Progress | No
     with timed() as timing:
         setup = prepare(scenario)
         progress("Setting up", 0)
-        _start_compiling(setup)
-        trial = Trial.of(setup, progress, folder)
+        trial = _with_programs_under_way(setup, progress, folder)
         progress("Setting up", 1)
         result = baseline = trial.baseline()
         if not trial.is_baseline:
@@ -105,16 +107,22 @@ def run_keeping(scenario: Scenario, folder: Path | None, progress: Progress | No
     return finished
 
 
-def _start_compiling(setup: Setup) -> None:
+def _with_programs_under_way(setup: Setup, progress: Progress, folder: Path | None) -> "Trial":
     """A planner takes several large programs, each of which waits for the result of the one before."""
     scenario, influent = setup.scenario, setup.influent.influent
-    if not isinstance(scenario.controller, PlannerSettings) or scenario.code:
-        return
-    if is_first_time((setup.plant, scenario.controller.model_dump_json(), scenario.shield is None)):
-        with rehearsal():
-            trial = Trial.of(setup)
-            result = trial.protocol.rehearse(trial.controller, influent, setup.days)
-            trial.scored(result, trial.protocol.rehearse(trial.pi, influent, setup.days))
+    kind = fingerprint(
+        (setup.plant, scenario.controller.model_dump_json(), scenario.shield is None), numbers=False
+    )
+    if not isinstance(scenario.controller, PlannerSettings) or scenario.code or kind in _begun:
+        return Trial.of(setup, progress, folder)
+    _begun.add(kind)
+    # After the first time, what a planner is built from is on disk, and only the run's own programs are loaded.
+    trial = None if is_first_time(kind) else Trial.of(setup, progress, folder)
+    with rehearsal():
+        mock = trial or Trial.of(setup)
+        result = mock.protocol.rehearse(mock.controller, influent, setup.days)
+        mock.scored(result, mock.protocol.rehearse(mock.pi, influent, setup.days))
+    return trial or Trial.of(setup, progress, folder)
 
 
 @dataclasses.dataclass(frozen=True)
