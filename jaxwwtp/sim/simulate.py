@@ -99,4 +99,4 @@ def taken_over(loop: ClosedLoop, start: Checkpoint) -> Checkpoint:
 def _run(loop: ClosedLoop, start: Checkpoint, samples: int, seed: Array, is_valid: Array) -> Result:
     loop, start = unbundled((loop, start))
     result = loop.run(start, samples, seed, is_valid)
-    return compact(loop.plant, dataclasses.replace(result, plant=None))  # type: ignore[arg-type]
+    return compact(loop.plant, dataclasses.replace(result, plant=None))
