@@ -15,7 +15,7 @@ from jaxwwtp.layout.building import build
 from jaxwwtp.layout.description import Layout
 from jaxwwtp.plant.balances import derivative, drive
 from jaxwwtp.plant.checks import design_routing
-from jaxwwtp.plant.parts import seeded_state
+from jaxwwtp.plant.parts import seeded_state, state_shapes
 from jaxwwtp.plant.signals import stream
 from jaxwwtp.report.drawing import flow_sheet
 from jaxwwtp.study.execution.cache import fingerprint
@@ -287,3 +287,15 @@ def test_the_mpc_keeps_two_lines_within_the_limits_and_copes_with_one(official_d
     assert not summary["planning"]["failed_plans"]
     assert summary["over"] < summary["baseline"]["over"] / 2
     assert summary["indices"]["EQI"] < 0.8 * summary["baseline"]["indices"]["EQI"]
+
+
+@pytest.mark.slow
+def test_eight_lines_are_not_cut_into_a_number_for_each_handle():
+    equal_lines = runpy.run_path(str(ROOT / "benchmarks/flowsheet_speed.py"))["equal_lines"]
+
+    def slices(plant):
+        dry = ww.synthetic_influent("dry", plant=plant)
+        run = jax.jit(lambda own, pi, state: ww.simulate(own, dry, days=1, state=state, controller=pi).ok)
+        return run.lower(plant, ww.default_pi(plant), state_shapes(plant)).as_text().count("stablehlo.slice")
+
+    assert slices(equal_lines(8)) < 2 * slices(equal_lines(1))
