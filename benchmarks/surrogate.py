@@ -15,6 +15,7 @@ import jaxwwtp as ww
 from jaxwwtp.learn.surrogate.training import held_out_r2, random_drives
 from jaxwwtp.learn.task import make_task
 from jaxwwtp.plant.balances import Drive
+from jaxwwtp.plant.signals import stream
 from jaxwwtp.sim import Integrator
 
 DAYS, SEED = 100, 12345
@@ -58,11 +59,10 @@ def main() -> None:
     found = {}
     for name, run in runs.items():
         states, seconds = warm_seconds(run, repeats=1)
-        top, floor = (ww.plant.balances.layer_contents(plant, states, layer) for layer in [0, -1])
-        top, floor = ({**layer, **plant.kinetics.composites(layer)} for layer in (top, floor))
-        # What leaves by the weir and as sludge; the flows are in proportion to these.
-        weir = np.asarray(drives.settler_flushing[:, 0])
-        found[name] = seconds, np.array([*(weir @ top[load] for load in LOADS), floor["TSS"].sum()])
+        # Only the air and Qa move, and neither changes a flow that leaves.
+        exits = [stream(plant, states, drives.inflow, plant.open_loop, at) for at in ("effluent", "waste")]
+        effluent, waste = ({load: float(own["Q"] @ own[load]) for load in LOADS} for own in exits)
+        found[name] = seconds, np.array([*effluent.values(), waste["TSS"]])
     exact = next(iter(found.values()))[1]
     print_table(
         f"{DAYS} days of random moves; errors of the mass that leaves",
