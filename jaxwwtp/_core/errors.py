@@ -35,9 +35,10 @@ class SimulationError(RuntimeError):
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
+    """The error for a misspelt name, with the nearest valid one or the path that it ends."""
     by_lower_case = {choice.lower(): choice for choice in valid}
-    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    ending_so = [choice for choice in by_lower_case if choice.endswith(f".{name.lower()}")]
+    nearest = ending_so or difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     hint = f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(by_lower_case.values())}.")
 

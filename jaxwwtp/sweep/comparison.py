@@ -173,8 +173,7 @@ def _bad_runs(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     ]
     if len(bad) > _MOST_NAMED_RUNS:
         warnings.append(
-            f"In all, {len(bad)} of {len(rows)} runs lost their sludge or did worse than default PI. "
-            "The column Warning marks each."
+            f"In all, {len(bad)} of {len(rows)} runs have such a warning. The column Warning marks each."
         )
     return warnings
 

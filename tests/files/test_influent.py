@@ -82,7 +82,7 @@ def test_a_temperature_is_kept(write, model):
     [
         (lambda table: table.assign(Q=table["Q"] / 1000), r"e\+03 times too small"),
         (lambda table: table.assign(Q=table["Q"] / 24), "flow_unit='m3/h'"),
-        (lambda table: table.assign(Q=table["Q"] * 1000), "too large"),
+        (lambda table: table.assign(Q=table["Q"] * 1000), "too large.*influent.flow in m3/d"),
         (lambda table: table.assign(Q=0), "zero throughout"),
         (
             lambda table: table.assign(Q=table["Q"].mask(table.index == 5, -1)),

@@ -80,5 +80,7 @@ def test_misspelt_names_get_the_nearest_one(plant):
         plant.with_handles(kla5=100)
     with pytest.raises(ww.InputError, match=r"Did you mean 'kinetics\.mu_A'"):
         plant.with_parameters({"kinetics.muA": 0.4})
+    with pytest.raises(ww.InputError, match=r"Did you mean 'kinetics\.mu_A'"):
+        plant.with_parameters({"mu_A": 0.4})
     with pytest.raises(ww.InputError, match="shape"):
         plant.with_parameters({"volumes": [1000, 1000]})

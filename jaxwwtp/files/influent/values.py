@@ -199,6 +199,10 @@ def implausible_flow(mean_flow: float, design_flow: float, values: InfluentValue
             )
             + remedy
         )
+    if mean_flow > design_flow:
+        remedy = (
+            f" If this is the plant's own inflow, check that its file gives influent.flow in m3/d.{remedy}"
+        )
     if 200 < design_flow / mean_flow < 5000:
         remedy = f" A thousands separator may have been taken for a decimal mark.{remedy}"
     return context.error(f"the mean flow in {values.columns['Q']}, {size}.{remedy}")
