@@ -17,7 +17,7 @@ from jaxwwtp.layout.building import build
 from jaxwwtp.layout.description import Layout
 
 # Other work on a machine only ever adds time, so the best of them is kept.
-ROUNDS = 3
+ROUNDS = 5
 
 
 def equal_lines(count: int) -> ww.Plant:

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +27,7 @@ from jaxwwtp.plant.plant import Inflow, Plant, PlantState
 from jaxwwtp.plant.units.unit import Flows, Unit, arguments
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+Use = Callable[[Any, dict[str, Any]], Any]
 Arrival = tuple[Pipe, Target, tuple[int, ...]]
 """A stream that enters a unit with one composition, and the inlets that it takes."""
 # Keeps the mixture of streams that all stand still finite, m³/d.
@@ -73,24 +75,17 @@ class Routing:
 
     def call(self, node: Node, method: str, **fixed: Any) -> Any:
         """One of the unit's methods, with the arguments that it names."""
-        return self.apply(node, method, lambda run, given: run(**given), **fixed)
+        return self.apply(node, method, _plainly, **fixed)
 
-    def apply(self, node: Node, method: str, use: Callable[[Any, dict[str, Any]], Any], **fixed: Any) -> Any:
+    def apply(self, node: Node, method: str, use: Use, **fixed: Any) -> Any:
         """`use(method, arguments)` for each line."""
         unit: Unit = self.unit(node)
-        kinetics = self.plant.kinetics
-        fixed = {
-            "kinetics": kinetics,
-            "particulate": np.array([name in kinetics.particulates for name in kinetics.components]),
-            **fixed,
-        }
-        names = arguments(type(unit), method)
-        own = {name: self._ARGUMENTS[name](self, node) for name in names if name not in fixed}
-
-        def of_line(unit: Any, own: dict[str, Any]) -> Any:
-            return use(getattr(unit, method), {**own, **{n: fixed[n] for n in names if n in fixed}})
-
-        return of_line(unit, own) if node.lines == 1 else jax.vmap(of_line, axis_size=node.lines)(unit, own)
+        names = [
+            name for name in arguments(type(unit), method) if name not in (*fixed, "kinetics", "particulate")
+        ]
+        own = {name: self._ARGUMENTS[name](self, node) for name in names}
+        shared = use, method, self.plant.kinetics, fixed
+        return _of_line(unit, own, *shared) if node.lines == 1 else _of_lines(unit, own, shared, node.lines)
 
     @_once
     def unit(self, node: Node) -> Any:
@@ -251,6 +246,24 @@ class Routing:
         **{"state": own_state, "handles": own_handles, "flow": flow, "feed": feed, "drawn": drawn},
         **{"feeds": feeds, "inlets": inlets, "dosed": dosed, "flushing": flushing, "temperature": celsius},
     }
+
+
+def _plainly(method: Any, given: dict[str, Any]) -> Any:
+    return method(**given)
+
+
+def _of_line(
+    unit: Any, own: dict[str, Any], use: Use, method: str, kinetics: Any, fixed: dict[str, Any]
+) -> Any:
+    particulate = np.array([name in kinetics.particulates for name in kinetics.components])
+    given = {"kinetics": kinetics, "particulate": particulate, **own, **fixed}
+    return use(getattr(unit, method), {name: given[name] for name in arguments(type(unit), method)})
+
+
+@eqx.filter_jit
+def _of_lines(unit: Any, own: dict[str, Any], shared: tuple[Any, ...], lines: int) -> Any:
+    """A program has the plant's step many times over, and `jit` has it mapped only once."""
+    return jax.vmap(lambda *line: _of_line(*line, *shared), axis_size=lines)(unit, own)
 
 
 def mixed(flows: Array, contents: Array) -> Array:

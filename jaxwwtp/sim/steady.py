@@ -106,7 +106,7 @@ def _checked(
         compact(plant, plant), controller, None, _SETTLING_DAYS, plant_is_valid(plant)
     )
     checkpoint = Checkpoint(state, {**plant.open_loop, **moved})
-    if throw and is_concrete((plant, status)) and status != Status.OK:
+    if throw and is_concrete((plant, status)) and int(status) != Status.OK:
         if status in [
             Status.INVALID_PLANT,
             Status.NO_EFFLUENT,
