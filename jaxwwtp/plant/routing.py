@@ -253,7 +253,7 @@ def _plainly(method: Any, given: dict[str, Any]) -> Any:
 
 
 def _of_line(
-    unit: Any, own: dict[str, Any], use: Use, method: str, kinetics: Any, fixed: dict[str, Any]
+    unit: Unit, own: dict[str, Any], use: Use, method: str, kinetics: Any, fixed: dict[str, Any]
 ) -> Any:
     particulate = np.array([name in kinetics.particulates for name in kinetics.components])
     given = {"kinetics": kinetics, "particulate": particulate, **own, **fixed}
