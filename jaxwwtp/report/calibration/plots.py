@@ -15,7 +15,7 @@ from jaxwwtp.study.calibrations.result import Calibration
 
 MOST_PANELS = 16
 
-_LEVEL, _INTERVAL = LIMIT_COLOUR, "#ececec"
+_INTERVAL = "#ececec"
 _WIDTH_INCHES = 10
 _RESIDUAL_RANGE = 5
 _FEW_READINGS = 100
@@ -41,7 +41,7 @@ def profile_figure(summary: Mapping[str, Any]) -> Figure:
         panel.plot(curve["values"], curve["rise"], "o-", color=OWN_COLOUR, markersize=3, linewidth=1)
         panel.set(xlabel=name, xlim=panel.get_xlim(), ylim=(-0.5, 11), yticks=[0, 5, 10])
         panel.axvspan(found["low"], found["high"], color=_INTERVAL, zorder=0)
-        panel.axhline(CHI_SQUARED_95, color=_LEVEL, linestyle="--", linewidth=1)
+        panel.axhline(CHI_SQUARED_95, color=LIMIT_COLOUR, linestyle="--", linewidth=1)
         panel.locator_params(axis="x", nbins=3)
         panel.ticklabel_format(axis="x", useOffset=False)
         panel.spines[["top", "right"]].set_visible(False)

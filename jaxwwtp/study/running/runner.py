@@ -110,10 +110,12 @@ def run_keeping(scenario: Scenario, folder: Path | None, progress: Progress | No
 def _with_programs_under_way(setup: Setup, progress: Progress, folder: Path | None) -> "Trial":
     """A planner takes several large programs, each of which waits for the result of the one before."""
     scenario, influent = setup.scenario, setup.influent.influent
+    if not isinstance(scenario.controller, PlannerSettings) or scenario.code:
+        return Trial.of(setup, progress, folder)
     kind = fingerprint(
         (setup.plant, scenario.controller.model_dump_json(), scenario.shield is None), numbers=False
     )
-    if not isinstance(scenario.controller, PlannerSettings) or scenario.code or kind in _begun:
+    if kind in _begun:
         return Trial.of(setup, progress, folder)
     _begun.add(kind)
     # After the first time, what a planner is built from is on disk, and only the run's own programs are loaded.
